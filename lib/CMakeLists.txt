@@ -1,0 +1,15 @@
+# The algorithms know nothing of GNU Radio, so the C++ tests link them alone.
+file(GLOB core_sources CONFIGURE_DEPENDS model/*.cc estimation/*.cc downlink/*.cc waveform/*.cc)
+add_library(fddcsi-core OBJECT ${core_sources})
+target_include_directories(fddcsi-core PUBLIC ${PROJECT_SOURCE_DIR}/include .)
+target_link_libraries(fddcsi-core PUBLIC Eigen3::Eigen PkgConfig::FFTW)
+# Inputs are checked for NaN once, so complex products need not check again.
+target_compile_options(fddcsi-core PRIVATE -fcx-limited-range -fno-math-errno)
+
+file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
+add_library(gnuradio-fddcsi SHARED ${block_sources})
+target_include_directories(gnuradio-fddcsi PUBLIC ${PROJECT_SOURCE_DIR}/include)
+target_link_libraries(gnuradio-fddcsi PUBLIC gnuradio::gnuradio-runtime PRIVATE fddcsi-core)
+
+install(TARGETS gnuradio-fddcsi)
+install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)
