@@ -1,0 +1,1 @@
+"""GNU Radio blocks: ports, PDUs and queues around the array API."""

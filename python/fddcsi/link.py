@@ -1,0 +1,180 @@
+"""The description of a link that both ends share."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import limits
+from .checks import finite_number, positive_number, whole_number
+
+SPEED_OF_LIGHT = 299792458.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Band:
+    """One direction of a link. Take it from `Link.uplink` or `Link.downlink`."""
+
+    antennas: int
+    subcarriers: int
+    subcarrier_spacing: float
+    carrier: float
+    element_spacing: float
+    mask: NDArray[np.bool_]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of a channel in this band: (subcarriers, antennas)."""
+        return self.subcarriers, self.antennas
+
+    @property
+    def offsets(self) -> NDArray[np.float64]:
+        """Each subcarrier's distance from the carrier in Hz, ascending."""
+        return (np.arange(self.subcarriers) - self.subcarriers // 2) * self.subcarrier_spacing
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Link:
+    """The station's uniform linear array, the two bands and the OFDM frame. SI units.
+
+    Args:
+        antennas: Elements of the station's array.
+        subcarriers: Uplink tones. Tone k lies (k - subcarriers // 2) spacings from the carrier.
+        element_spacing: Half the uplink wavelength unless given.
+        downlink_subcarriers: As many as the uplink's unless given.
+        uplink_mask, downlink_mask: True where a tone is usable; all are unless given.
+
+    Only the blocks use the rest:
+        fft_size: By default the least power of two that the tones fill to at most 80%.
+        cyclic_prefix: In samples; an eighth of `fft_size` unless given.
+        backoff_db: How far below full scale the RMS of a symbol of unit-power tones lies.
+        sounding_period: Time from one sounding to the next.
+        turnaround: Time that a host gets between hearing something and transmitting.
+    """
+
+    antennas: int
+    subcarriers: int
+    subcarrier_spacing: float
+    uplink_carrier: float
+    downlink_carrier: float
+    element_spacing: float
+    downlink_subcarriers: int
+    uplink_mask: NDArray[np.bool_]
+    downlink_mask: NDArray[np.bool_]
+    fft_size: int
+    cyclic_prefix: int
+    backoff_db: float
+    sounding_period: float
+    turnaround: float
+
+    def __init__(
+        self,
+        *,
+        antennas: int,
+        subcarriers: int,
+        subcarrier_spacing: float,
+        uplink_carrier: float,
+        downlink_carrier: float,
+        element_spacing: float | None = None,
+        downlink_subcarriers: int | None = None,
+        uplink_mask: ArrayLike | None = None,
+        downlink_mask: ArrayLike | None = None,
+        fft_size: int | None = None,
+        cyclic_prefix: int | None = None,
+        backoff_db: float = 15.0,
+        sounding_period: float = 0.05,
+        turnaround: float = 0.02,
+    ) -> None:
+        antennas = whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS)
+        subcarriers = whole_number("subcarriers", subcarriers, 2, limits.MAX_SUBCARRIERS)
+        if downlink_subcarriers is None:
+            downlink_subcarriers = subcarriers
+        downlink_subcarriers = whole_number(
+            "downlink_subcarriers", downlink_subcarriers, 2, limits.MAX_SUBCARRIERS
+        )
+        widest = max(subcarriers, downlink_subcarriers)
+        if widest * antennas > limits.MAX_CHANNEL_VALUES:
+            raise ValueError(
+                f"{widest} subcarriers × {antennas} antennas is over the limit of "
+                f"{limits.MAX_CHANNEL_VALUES} values"
+            )
+        spacing = positive_number("subcarrier_spacing", subcarrier_spacing)
+        uplink_carrier = _carrier("uplink_carrier", uplink_carrier, subcarriers * spacing)
+        if element_spacing is None:
+            element_spacing = SPEED_OF_LIGHT / uplink_carrier / 2
+        if fft_size is None:
+            fft_size = 1 << (-(-widest * 5 // 4) - 1).bit_length()
+        fft_size = whole_number("fft_size", fft_size, widest, limits.MAX_FFT_SIZE)
+        if cyclic_prefix is None:
+            cyclic_prefix = fft_size // 8
+        if finite_number("backoff_db", backoff_db) < 0:
+            raise ValueError(f"backoff_db is a distance below full scale, not {backoff_db}")
+        vars(self).update(
+            antennas=antennas,
+            subcarriers=subcarriers,
+            subcarrier_spacing=spacing,
+            uplink_carrier=uplink_carrier,
+            downlink_carrier=_carrier(
+                "downlink_carrier", downlink_carrier, downlink_subcarriers * spacing
+            ),
+            element_spacing=positive_number("element_spacing", element_spacing),
+            downlink_subcarriers=downlink_subcarriers,
+            uplink_mask=_mask("uplink_mask", uplink_mask, subcarriers),
+            downlink_mask=_mask("downlink_mask", downlink_mask, downlink_subcarriers),
+            fft_size=fft_size,
+            cyclic_prefix=whole_number("cyclic_prefix", cyclic_prefix, 0, fft_size),
+            backoff_db=float(backoff_db),
+            sounding_period=positive_number("sounding_period", sounding_period),
+            turnaround=positive_number("turnaround", turnaround),
+        )
+
+    @property
+    def sample_rate(self) -> float:
+        return self.fft_size * self.subcarrier_spacing
+
+    @cached_property
+    def uplink(self) -> Band:
+        return self._band(self.uplink_carrier, self.uplink_mask)
+
+    @cached_property
+    def downlink(self) -> Band:
+        return self._band(self.downlink_carrier, self.downlink_mask)
+
+    def on_air(self) -> "Link":
+        """This link as the blocks use it: with the DC tones masked, where radios leak."""
+        return replace(
+            self,
+            uplink_mask=self.uplink_mask & (self.uplink.offsets != 0),
+            downlink_mask=self.downlink_mask & (self.downlink.offsets != 0),
+        )
+
+    def _band(self, carrier: float, mask: NDArray[np.bool_]) -> Band:
+        return Band(
+            antennas=self.antennas,
+            subcarriers=len(mask),
+            subcarrier_spacing=self.subcarrier_spacing,
+            carrier=carrier,
+            element_spacing=self.element_spacing,
+            mask=mask,
+        )
+
+
+def _carrier(name: str, value: float, bandwidth: float) -> float:
+    carrier = positive_number(name, value)
+    if carrier < bandwidth / 2:
+        raise ValueError(
+            f"{name} of {carrier:g} Hz is too low for a band {bandwidth:g} Hz wide; give it in Hz"
+        )
+    return carrier
+
+
+def _mask(name: str, value: ArrayLike | None, tones: int) -> NDArray[np.bool_]:
+    given = np.ones(tones, bool) if value is None else np.asarray(value)
+    if given.shape != (tones,) or not np.isin(given, (0, 1)).all():
+        raise ValueError(f"{name} must be {tones} booleans, one for each subcarrier")
+    if not given.any():
+        raise ValueError(f"{name} leaves no usable subcarrier")
+    mask = given.astype(bool)
+    mask.flags.writeable = False
+    return mask

@@ -1,0 +1,1 @@
+"""Helpers and independent references that the tests share."""
