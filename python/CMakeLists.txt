@@ -8,6 +8,8 @@ foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/fddcsi/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
 
+add_custom_target(fddcsi-module)
+
 # bindings/NAME.cc becomes gnuradio.fddcsi._NAME.
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 foreach(source ${bindings})
@@ -16,6 +18,7 @@ foreach(source ${bindings})
     target_link_libraries(_${name} PRIVATE gnuradio-fddcsi)
     target_compile_options(_${name} PRIVATE -O1)
     set_target_properties(_${name} PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${staged})
+    add_dependencies(fddcsi-module _${name})
 endforeach()
 
 configure_file(fddcsi.in ${PROJECT_BINARY_DIR}/bin/fddcsi @ONLY)
