@@ -29,8 +29,8 @@ class Tally:
         with self._lock:
             self._counts[name] += amount
 
-    def warn(self, name: str, cause: object) -> None:
-        self.count(name)
+    def warn(self, name: str, cause: object, amount: int = 1) -> None:
+        self.count(name, amount)
         now = time.monotonic()
         if now >= self._quiet_until.get(name, now):
             self._quiet_until[name] = now + LOG_INTERVAL
@@ -45,7 +45,8 @@ class MessageBlock(gr.basic_block):
     """A block with message ports only.
 
     A handler that raises costs that message (counter `invalid`). GNU Radio's message queues are
-    unbounded, so a message with more than `backlog` behind it is dropped (counter `overrun`).
+    unbounded, so when more than `backlog` messages wait, all but the newest are dropped (counter
+    `overrun`).
     """
 
     def __init__(self, name: str, outputs: tuple[str, ...] = ()) -> None:
@@ -53,6 +54,8 @@ class MessageBlock(gr.basic_block):
         self.tally = Tally(name)
         for port in outputs:
             self.message_port_register_out(pmt.intern(port))
+        self._inputs: dict[str, Callable[[Any], None]] = {}
+        self.set_msg_handler(pmt.intern("system"), self._finish)
 
     def counters(self) -> Counter[str]:
         """What the block has handled and dropped so far. A counter never bumped reads 0."""
@@ -65,9 +68,11 @@ class MessageBlock(gr.basic_block):
         symbol = pmt.intern(port)
 
         def guarded(message: Any) -> None:
-            if backlog is not None and self.nmsgs(symbol) > backlog:
-                self.tally.warn("overrun", f"{port} arrive faster than they can be handled")
-                return
+            waiting = self.nmsgs(symbol)
+            if backlog is not None and waiting > backlog:
+                for _ in range(waiting):
+                    message = self.delete_head_nowait(symbol)
+                self.tally.warn("overrun", f"`{port}` fills faster than it is handled", waiting)
             try:
                 handler(message)
             except Exception as error:  # one that escaped would end the thread and hang wait()
@@ -78,6 +83,7 @@ class MessageBlock(gr.basic_block):
         setattr(self, guarded.__name__, guarded)
         self.message_port_register_in(symbol)
         self.set_msg_handler(symbol, guarded)
+        self._inputs[port] = guarded
 
     def on_pdu(
         self, port: str, handler: Callable[[Meta, NDArray[Any]], None], backlog: int | None = 64
@@ -86,3 +92,12 @@ class MessageBlock(gr.basic_block):
 
     def publish(self, port: str, meta: Meta, data: NDArray[Any] | bytes) -> None:
         self.message_port_pub(pmt.intern(port), make_pdu(meta, data))
+
+    def _finish(self, done: Any) -> None:
+        # Ports are served in no order, so "done" can overtake the last messages.
+        for port, handler in self._inputs.items():
+            symbol = pmt.intern(port)
+            for _ in range(self.nmsgs(symbol)):
+                if self.nmsgs(symbol):
+                    handler(self.delete_head_nowait(symbol))
+        self.system_handler(done)

@@ -1,0 +1,56 @@
+import numpy as np
+import pmt
+from gnuradio import gr
+from gnuradio.fddcsi.blocks.message_block import MessageBlock
+from gnuradio.fddcsi.pdu import DeviceTime, make_pdu, read_pdu
+from support.flowgraphs import Collector, post, post_pdu, running
+
+
+class Relay(MessageBlock):
+    def __init__(self, backlog):
+        super().__init__("relay", outputs=("pdus",))
+        self.on_pdu("pdus", lambda meta, data: self.publish("pdus", meta, data), backlog)
+
+
+def relay_graph(backlog):
+    top, relay, collector = gr.top_block(), Relay(backlog), Collector()
+    top.msg_connect(relay, "pdus", collector, "pdus")
+    return top, relay, collector
+
+
+def test_a_pdu_keeps_its_values_and_shape():
+    meta = {"n": 3, "x": 0.5, "ok": True, "name": "a", "bytes": b"\0\1"}
+    meta["rx_time"] = DeviceTime(1_800_000_000, 0.25)
+    data = np.arange(24).reshape(2, 3, 4) * 1j
+    read_meta, read_data = read_pdu(make_pdu(meta, data))
+    assert read_meta == meta
+    assert np.array_equal(read_data, data)
+
+
+def test_the_newest_wins_once_the_backlog_is_passed():
+    top, relay, collector = relay_graph(backlog=4)
+    for number in range(50):
+        post_pdu(relay, "pdus", {"pdu_num": number}, b"")
+    with running(top):
+        assert [meta["pdu_num"] for meta, _ in collector.wait_for(1)] == [49]
+    assert relay.counters()["overrun"] == 49
+
+
+def test_bad_messages_are_counted_and_logged_once(caplog):
+    top, relay, collector = relay_graph(backlog=None)
+    for _ in range(100):
+        post(relay, "pdus", pmt.intern("nonsense"))
+    post_pdu(relay, "pdus", {}, b"good")
+    with running(top):
+        assert collector.wait_for(1)[0][1].tobytes() == b"good"
+    assert relay.counters()["invalid"] == 100
+    assert 1 <= caplog.text.count("not a PDU") < 10
+
+
+def test_done_does_not_overtake_waiting_messages():
+    _, relay, _ = relay_graph(backlog=None)
+    for _ in range(3):
+        post(relay, "pdus", pmt.PMT_T)
+    relay._finish(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    assert relay.counters()["invalid"] == 3
+    assert relay.finished()
