@@ -9,7 +9,8 @@ target_compile_options(fddcsi-core PRIVATE -fcx-limited-range -fno-math-errno)
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(gnuradio-fddcsi SHARED ${block_sources})
 target_include_directories(gnuradio-fddcsi PUBLIC ${PROJECT_SOURCE_DIR}/include)
-target_link_libraries(gnuradio-fddcsi PUBLIC gnuradio::gnuradio-runtime PRIVATE fddcsi-core)
+target_link_libraries(gnuradio-fddcsi PUBLIC gnuradio::gnuradio-runtime
+                      PRIVATE fddcsi-core gnuradio::gnuradio-fft)
 
 install(TARGETS gnuradio-fddcsi)
 install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)

@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fddcsi/band.h>
+
+#include <complex>
+#include <vector>
+
+namespace gr::fddcsi
+{
+
+/// One propagation path.
+struct Path {
+    double delay = 0;          ///< Seconds, signed.
+    double angle = 0;          ///< Radians from broadside.
+    std::complex<double> gain; ///< At subcarrier N/2 and antenna M/2, both rounded down.
+};
+
+/// Writes the [subcarrier, antenna] response of `paths`, masked tones included, to `channel`.
+///
+/// With `narrowband`, every tone is steered as the carrier is.
+void channel_response(const Band& band, const std::vector<Path>& paths, bool narrowband,
+                      std::complex<float>* channel);
+
+} // namespace gr::fddcsi

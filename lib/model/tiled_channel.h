@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "model/aligned_vector.h"
+
+#include <array>
+#include <complex>
+
+namespace gr::fddcsi
+{
+
+inline constexpr double two_pi = 6.283185307179586;
+
+/// exp(j2π turns)
+inline std::complex<double> phasor(double turns)
+{
+    return std::polar(1.0, two_pi * (turns - std::rint(turns)));
+}
+
+/// One path across a grid: exp(-j2π (t·per_tone + u·per_antenna + t·u·squint)), where t and u
+/// count tones and antennas from the origin.
+struct Wave {
+    double per_tone, per_antenna, squint;
+    double origin_tone, origin_antenna;
+};
+
+/// Entry [i][j] is Σ t^i u^j conj(wave) · channel: the correlation and its derivatives.
+template <int Order>
+using Moments = std::array<std::array<std::complex<double>, Order + 1>, Order + 1>;
+
+/// A [tone, antenna] matrix laid out for SIMD. A tile holds 16 tones: for each antenna in turn,
+/// their real parts and then their imaginary parts. Unusable tones and padding stay zero.
+class TiledChannel
+{
+public:
+    static constexpr int tile_tones = 16;
+    static constexpr int cell_floats = 2 * tile_tones;
+
+    /// `usable` has an entry for each tone.
+    TiledChannel(const std::vector<bool>& usable, int antennas);
+
+    int tones() const { return d_tones; }
+    int tiles() const { return (d_tones + tile_tones - 1) / tile_tones; }
+    int antennas() const { return d_antennas; }
+    bool usable(int tone) const { return d_weights[tone] != 0; }
+
+    float* cell(int tile, int antenna) { return &d_values[offset(tile, antenna)]; }
+    const float* cell(int tile, int antenna) const { return &d_values[offset(tile, antenna)]; }
+
+    /// Takes `scale` times each usable row of a matrix whose rows are `row_stride` values apart.
+    void read(const std::complex<float>* rows, std::size_t row_stride, float scale);
+    /// Writes `scale` times the matrix, row after row.
+    void write(std::complex<float>* rows, double scale) const;
+    /// Writes the tones of one antenna, padded to whole tiles.
+    void write_antenna(int antenna, std::complex<float>* tones) const;
+    /// Takes the values of a matrix of the same shape.
+    void assign(const TiledChannel& other);
+
+    void add(const Wave& wave, std::complex<double> gain);
+    template <int Order>
+    Moments<Order> correlate(const Wave& wave) const;
+    double energy() const;
+
+private:
+    std::size_t offset(int tile, int antenna) const
+    {
+        return (static_cast<std::size_t>(tile) * d_antennas + antenna) * cell_floats;
+    }
+
+    int d_tones, d_antennas;
+    AlignedVector<float> d_weights, d_values;
+};
+
+} // namespace gr::fddcsi
