@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from gnuradio.fddcsi import plots
+from gnuradio.fddcsi.delay_angle_map import delay_angle_map
+from gnuradio.fddcsi.link import Link
+from support.measurements import ANGLE, CARRIER, DELAY, GAIN, SPACING, channel
+
+
+def band(antennas=8, mask=None):
+    return Link(
+        antennas=antennas,
+        subcarriers=128,
+        subcarrier_spacing=SPACING,
+        uplink_carrier=CARRIER,
+        downlink_carrier=CARRIER,
+        uplink_mask=mask,
+    ).uplink
+
+
+def test_each_path_peaks_at_its_delay_angle_and_power():
+    mask = np.arange(128) >= 4
+    h = np.where(mask[:, None], channel(128, 8), np.nan)
+    result = delay_angle_map(band(mask=mask), h)
+    for delay, angle, gain in zip(DELAY, ANGLE, GAIN, strict=True):
+        near = abs(result.delay - delay) < 40e-9
+        power = result.power_db[near]
+        row, column = np.unravel_index(power.argmax(), power.shape)
+        assert result.delay[near][row] == pytest.approx(delay, abs=2e-9)
+        assert result.angle[column] == pytest.approx(angle, abs=0.02)
+        assert power.max() == pytest.approx(20 * np.log10(abs(gain)), abs=0.1)
+    assert np.ptp(result.delay) < 0.3 / SPACING
+
+
+def test_silence_and_one_antenna_give_a_finite_map():
+    result = delay_angle_map(band(1), np.zeros((128, 1)))
+    assert np.isfinite(result.power_db).all()
+
+
+def test_bad_input_is_named():
+    with pytest.raises(ValueError, match="shape"):
+        delay_angle_map(band(), channel(128, 8).T)
+    with pytest.raises(ValueError, match="NaN"):
+        delay_angle_map(band(), np.full((128, 8), np.nan))
+    with pytest.raises(ValueError, match="delay_range"):
+        delay_angle_map(band(), channel(128, 8), (1e-6, 0))
+
+
+def test_the_suffix_chooses_a_figures_format(tmp_path):
+    figure, axes = plots.new_figure()
+    plots.draw_delay_angle_map(axes, delay_angle_map(band(), channel(128, 8)), DELAY, ANGLE)
+    plots.save_figure(figure, tmp_path / "map.pdf")
+    assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(ValueError, match=r"\.png"):
+        plots.check_figure_path(tmp_path / "map.docx")

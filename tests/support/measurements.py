@@ -1,0 +1,26 @@
+"""Channels written straight from the model's formula, as a measurement file would hold them."""
+
+import numpy as np
+
+CARRIER = 3.5e9
+SPACING = 312.5e3
+DELAY = np.array([40e-9, 310e-9, -120e-9])
+ANGLE = np.radians([20.0, -35.0, 50.0])
+GAIN = np.array([1.0, 0.5j, -0.25])
+
+
+def frequencies(subcarriers):
+    return CARRIER + (np.arange(subcarriers) - subcarriers // 2) * SPACING
+
+
+def channel(subcarriers=64, antennas=4, gain=GAIN):
+    """[subcarrier, antenna] for elements half a wavelength apart at CARRIER."""
+    frequency = frequencies(subcarriers)[:, None, None]
+    element = (np.arange(antennas) - antennas // 2)[:, None]
+    cycles = (frequency - CARRIER) * DELAY + frequency / CARRIER * element * np.sin(ANGLE) / 2
+    return np.exp(-2j * np.pi * cycles) @ gain
+
+
+def noise(shape, variance, seed=0):
+    parts = np.random.default_rng(seed).normal(scale=np.sqrt(variance / 2), size=(2, *shape))
+    return parts[0] + 1j * parts[1]
