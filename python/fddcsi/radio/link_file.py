@@ -1,0 +1,273 @@
+"""The link file: one TOML file that tells both hosts everything about a link."""
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..checks import finite_number, one_of, whole_number
+from ..files.text import FilePath, read_text
+from ..link import Link
+from ..units import parse_quantity
+from .devices import DEVICES
+from .presets import PRESETS, preset_text
+from .settings import RadioSettings, radio_settings
+
+VERSION = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopSettings:
+    """The arguments of `base_station` that bear these names."""
+
+    pilot_type: int = 1
+    comb: int = 4
+    feedback_bits: int | None = None
+    method: str = "enhanced"
+    tracking: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class FeedbackSettings:
+    """How announcements and reports travel. With ZeroMQ the station listens on both addresses."""
+
+    route: str = "air"
+    announcements: str = "tcp://127.0.0.1:5601"
+    reports: str = "tcp://127.0.0.1:5602"
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkFile:
+    """A link file's sections, checked and with their defaults filled in."""
+
+    link: Link
+    loop: LoopSettings
+    station: RadioSettings
+    user: RadioSettings
+    feedback: FeedbackSettings
+
+
+def load_link_file(path: FilePath) -> LinkFile:
+    """Reads a link file, or a preset ("b210", "x310", "n310", "x410") if no file has that name.
+
+    Raises ValueError, naming the key, for a mistake or for what a device cannot do.
+    """
+    name = os.fspath(path)
+    if name.lower() in PRESETS and not os.path.isfile(name):
+        text = preset_text(name.lower())
+    elif os.path.exists(name):
+        text = read_text(name)
+    else:
+        raise FileNotFoundError(
+            f"there is no link file {name!r}, nor is it a preset ({', '.join(PRESETS)})"
+        )
+    try:
+        return _interpret(_parse(text))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+# What word processors and web pages put in place of quotes, spaces and minus signs.
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f\u2009−", '"""\'\'   -', "\u200b")
+
+
+def _parse(text: str) -> dict[str, Any]:
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+
+    text = text.translate(_TYPOGRAPHY)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("brackets are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        unquoted = re.match(r"[^=#]*=[^\"'#\[]*[A-Za-z]", line) and "overwrite" not in str(error)
+        hint = '; words and numbers with a unit go in quotes, like "3.5 GHz"' if unquoted else ""
+        raise ValueError(f"{error} in {line.strip()[:80]!r}{hint}") from None
+
+
+Reader = Callable[[str, Any], Any]
+
+
+def _whole(least: int, most: int) -> Reader:
+    return lambda key, value: whole_number(key, value, least, most)
+
+
+def _quantity(unit: str) -> Reader:
+    def read(key: str, value: Any) -> float:
+        if not isinstance(value, str):
+            return finite_number(key, value)
+        try:
+            return parse_quantity(value, unit)
+        except ValueError as error:
+            raise ValueError(f"{key}: {error}") from None
+
+    return read
+
+
+def _text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"{key} must be text in quotes, not {value!r}")
+    return value.strip()
+
+
+def _choice(*known: str) -> Reader:
+    return lambda key, value: one_of(key, _text(key, value).lower(), known)
+
+
+def _flag(key: str, value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{key} must be true or false, not {value!r}")
+    return value
+
+
+def _address(key: str, value: Any) -> str:
+    address = _text(key, value)
+    match = re.fullmatch(r"tcp://[A-Za-z0-9][\w.-]*:(\d{1,5})", address, re.ASCII)
+    if not match or not 0 < int(match[1]) < 65536:
+        raise ValueError(
+            f'{key} must be the station\'s own address, like "tcp://127.0.0.1:5601", not {value!r}'
+        )
+    return address
+
+
+def _as_given(key: str, value: Any) -> Any:
+    return value
+
+
+_HERTZ, _DECIBELS = _quantity("Hz"), _quantity("dB")
+_RADIO_KEYS: dict[str, Reader] = {
+    "device": _choice(*DEVICES),
+    "device_args": _text,
+    "subdev": _text,
+    "master_clock": _HERTZ,
+    "clock_source": _choice("internal", "external", "gpsdo"),
+    "time_source": _choice("internal", "external", "gpsdo"),
+    "rx_gain_db": _DECIBELS,
+    "tx_gain_db": _DECIBELS,
+    "rx_antenna": _text,
+    "tx_antenna": _text,
+    "lo_offset": _HERTZ,
+    "lo_source": _choice("internal", "external"),
+}
+SECTIONS: dict[str, dict[str, Reader]] = {
+    "link": {
+        "antennas": _as_given,
+        "subcarriers": _as_given,
+        "subcarrier_spacing": _HERTZ,
+        "uplink_carrier": _HERTZ,
+        "downlink_carrier": _HERTZ,
+        "element_spacing": _quantity("m"),
+        "downlink_subcarriers": _as_given,
+        "uplink_unused": _as_given,
+        "downlink_unused": _as_given,
+        "fft_size": _as_given,
+        "cyclic_prefix": _as_given,
+        "backoff_db": _DECIBELS,
+        "sounding_period": _quantity("s"),
+        "turnaround": _quantity("s"),
+    },
+    "loop": {
+        "pilot_type": _whole(1, 2),
+        "comb": _whole(1, limits.MAX_SUBCARRIERS),
+        "feedback_bits": _whole(1, 8 * limits.MAX_MESSAGE_BYTES),
+        "method": _choice("enhanced", "published"),
+        "tracking": _flag,
+    },
+    "station": _RADIO_KEYS,
+    "user": _RADIO_KEYS,
+    "feedback": {"route": _choice("air", "zeromq"), "announcements": _address, "reports": _address},
+}
+_REQUIRED = ("antennas", "subcarriers", "subcarrier_spacing", "uplink_carrier", "downlink_carrier")
+
+
+def _interpret(document: dict[str, Any]) -> LinkFile:
+    if "version" not in document:
+        raise ValueError(f"a link file starts with the line: version = {VERSION}")
+    version = whole_number("version", document.pop("version"), 1, sys.maxsize)
+    if version > VERSION:
+        raise ValueError(
+            f"this is version {version} of the link file, and only {VERSION} is known here; "
+            "update gr-fddcsi"
+        )
+    for name, entries in document.items():
+        if not isinstance(entries, dict):
+            raise ValueError(f"{name} stands outside any section{_home_of(name)}")
+        one_of("section", name, SECTIONS)
+
+    def section(name: str, build: Callable[[dict[str, Any]], Any]) -> Any:
+        try:
+            given = document.get(name, {})
+            return build({key: _read(name, key, value) for key, value in given.items()})
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f"[{name}] {error}") from None
+
+    link = section("link", _link)
+    return LinkFile(
+        link=link,
+        loop=section("loop", lambda given: LoopSettings(**given)),
+        station=section("station", lambda given: radio_settings(link, "station", given)),
+        user=section("user", lambda given: radio_settings(link, "user", given)),
+        feedback=section("feedback", _feedback),
+    )
+
+
+def _read(section: str, key: str, value: Any) -> Any:
+    readers = SECTIONS[section]
+    if key not in readers and _home_of(key):
+        raise ValueError(f"has no key {key}{_home_of(key)}")
+    return readers[one_of("key", key, readers)](key, value)
+
+
+def _home_of(key: str) -> str:
+    homes = " or ".join(f"[{name}]" for name, readers in SECTIONS.items() if key in readers)
+    return homes and f"; it belongs under {homes}"
+
+
+def _link(given: dict[str, Any]) -> Link:
+    if missing := [key for key in _REQUIRED if key not in given]:
+        raise ValueError(f"needs {', '.join(missing)}")
+    uplink_unused, downlink_unused = (
+        given.pop("uplink_unused", []),
+        given.pop("downlink_unused", []),
+    )
+    link = Link(**given)
+    return replace(
+        link,
+        uplink_mask=_mask("uplink_unused", uplink_unused, link.subcarriers),
+        downlink_mask=_mask("downlink_unused", downlink_unused, link.downlink_subcarriers),
+    )
+
+
+def _mask(key: str, unused: Any, tones: int) -> NDArray[np.bool_]:
+    """`unused` lists tones and [first, last] ranges of tones, counted from the carrier."""
+    form = f"{key} lists tones and ranges from low to high, like [-40, [-2, 2]]"
+    if not isinstance(unused, list):
+        raise ValueError(form)
+    mask, centre = np.ones(tones, bool), tones // 2
+    for entry in unused:
+        ends = entry if isinstance(entry, list) else [entry, entry]
+        ends = [whole_number(f"a tone of {key}", end, -centre, tones - centre - 1) for end in ends]
+        if len(ends) != 2 or ends[0] > ends[1]:
+            raise ValueError(form)
+        mask[centre + ends[0] : centre + ends[1] + 1] = False
+    if not mask.any():
+        raise ValueError(f"{key} leaves no usable subcarrier")
+    return mask
+
+
+def _feedback(given: dict[str, Any]) -> FeedbackSettings:
+    feedback = FeedbackSettings(**given)
+    if feedback.announcements == feedback.reports:
+        raise ValueError("announcements and reports need a port each")
+    return feedback
