@@ -6,11 +6,17 @@ target_link_libraries(fddcsi-core PUBLIC Eigen3::Eigen PkgConfig::FFTW)
 # Inputs are checked for NaN once, so complex products need not check again.
 target_compile_options(fddcsi-core PRIVATE -fcx-limited-range -fno-math-errno)
 
+if(FDDCSI_SANITIZE)
+    return()
+endif()
+
 file(GLOB block_sources CONFIGURE_DEPENDS blocks/*.cc)
 add_library(gnuradio-fddcsi SHARED ${block_sources})
 target_include_directories(gnuradio-fddcsi PUBLIC ${PROJECT_SOURCE_DIR}/include)
 target_link_libraries(gnuradio-fddcsi PUBLIC gnuradio::gnuradio-runtime
                       PRIVATE fddcsi-core gnuradio::gnuradio-fft)
-
-install(TARGETS gnuradio-fddcsi)
-install(DIRECTORY ${PROJECT_SOURCE_DIR}/include/ TYPE INCLUDE)
+if(NOT SKBUILD) # A wheel cannot hold the links that a versioned library needs.
+    set_target_properties(gnuradio-fddcsi PROPERTIES
+                          SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
+endif()
+install(TARGETS gnuradio-fddcsi LIBRARY DESTINATION ${FDDCSI_LIBRARY_DIR})
