@@ -24,7 +24,7 @@ void channel_response(const Band& band, const std::vector<Path>& paths, bool nar
                  static_cast<double>(centre_tone), static_cast<double>(centre_antenna)},
                 path.gain);
     }
-    sum.write(channel, 1);
+    sum.write(channel);
 }
 
 } // namespace gr::fddcsi

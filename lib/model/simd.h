@@ -2,6 +2,7 @@
 // A kernel is written once, on compiler vectors, and built for each instruction set.
 #pragma once
 
+#include <algorithm>
 #include <complex>
 #include <cstring>
 #include <type_traits>
@@ -73,10 +74,46 @@ float sum(const V& value)
     return total;
 }
 
+template <typename V>
+V max(const V& a, const V& b)
+{
+    return a > b ? a : b;
+}
+
+template <typename V>
+float largest(const V& value)
+{
+    const Float4 low{value[0], value[1], value[2], value[3]};
+    constexpr int last = lanes<V> - 1;
+    const Float4 high{value[last - 3], value[last - 2], value[last - 1], value[last]};
+    const Float4 four = max(low, high);
+    return std::max(std::max(four[0], four[2]), std::max(four[1], four[3]));
+}
+
 /// A complex number in each lane.
 template <typename V>
 struct Complex {
     V re, im;
+
+    /// From real parts at `source`, and imaginary parts `apart` floats further on.
+    static Complex load(const float* source, int apart = lanes<V>)
+    {
+        return {simd::load<V>(source), simd::load<V>(source + apart)};
+    }
+    static Complex load_interleaved(const float* source)
+    {
+        const auto [low, high] = load(source);
+        if constexpr (lanes<V> == 4)
+            return {V{low[0], low[2], high[0], high[2]}, V{low[1], low[3], high[1], high[3]}};
+        else
+            return {V{low[0], low[2], low[4], low[6], high[0], high[2], high[4], high[6]},
+                    V{low[1], low[3], low[5], low[7], high[1], high[3], high[5], high[7]}};
+    }
+    void store(float* target, int apart = lanes<V>) const
+    {
+        simd::store(target, re);
+        simd::store(target + apart, im);
+    }
 
     Complex operator+(const Complex& other) const { return {re + other.re, im + other.im}; }
     Complex operator-(const Complex& other) const { return {re - other.re, im - other.im}; }

@@ -22,14 +22,7 @@ constexpr int ways = 2;
 template <typename V>
 Complex<V> load_tones(const float* cell)
 {
-    return {simd::load<V>(cell), simd::load<V>(cell + tile_tones)};
-}
-
-template <typename V>
-void store_tones(float* cell, const Complex<V>& value)
-{
-    simd::store(cell, value.re);
-    simd::store(cell + tile_tones, value.im);
+    return Complex<V>::load(cell, tile_tones);
 }
 
 /// start · exp(j2π slope · tone), a vector of tones at a time. Each vector is one rounding away
@@ -94,26 +87,29 @@ TiledChannel::TiledChannel(const std::vector<bool>& usable, int antennas)
     std::copy(usable.begin(), usable.end(), d_weights.begin());
 }
 
-void TiledChannel::read(const std::complex<float>* rows, std::size_t row_stride, float scale)
+template <typename Real>
+void TiledChannel::read(const std::complex<Real>* rows, std::size_t row_stride, double scale)
 {
     for (int tone = 0; tone < d_tones; ++tone, rows += row_stride) {
         if (!usable(tone))
             continue;
         float* target = cell(tone / tile_tones, 0) + tone % tile_tones;
         for (int antenna = 0; antenna < d_antennas; ++antenna, target += cell_floats) {
-            target[0] = rows[antenna].real() * scale;
-            target[tile_tones] = rows[antenna].imag() * scale;
+            target[0] = static_cast<float>(rows[antenna].real() * scale);
+            target[tile_tones] = static_cast<float>(rows[antenna].imag() * scale);
         }
     }
 }
 
-void TiledChannel::write(std::complex<float>* rows, double scale) const
+template void TiledChannel::read(const std::complex<float>*, std::size_t, double);
+template void TiledChannel::read(const std::complex<double>*, std::size_t, double);
+
+void TiledChannel::write(std::complex<float>* rows) const
 {
-    const auto factor = static_cast<float>(scale);
     for (int tone = 0; tone < d_tones; ++tone) {
         const float* source = cell(tone / tile_tones, 0) + tone % tile_tones;
         for (int antenna = 0; antenna < d_antennas; ++antenna, source += cell_floats)
-            *rows++ = {source[0] * factor, source[tile_tones] * factor};
+            *rows++ = {source[0], source[tile_tones]};
     }
 }
 
@@ -152,7 +148,7 @@ void TiledChannel::add(const Wave& wave, std::complex<double> gain)
             for (int antenna = 0; antenna < antennas; ++antenna, values += cell_floats) {
                 for (int way = 0; way < ways; ++way) {
                     float* place = values + way * lanes<V>;
-                    store_tones(place, load_tones<V>(place) + term[way]);
+                    (load_tones<V>(place) + term[way]).store(place, tile_tones);
                     term[way] = term[way] * ratio[way];
                 }
             }

@@ -48,9 +48,10 @@ public:
     const float* cell(int tile, int antenna) const { return &d_values[offset(tile, antenna)]; }
 
     /// Takes `scale` times each usable row of a matrix whose rows are `row_stride` values apart.
-    void read(const std::complex<float>* rows, std::size_t row_stride, float scale);
-    /// Writes `scale` times the matrix, row after row.
-    void write(std::complex<float>* rows, double scale) const;
+    template <typename Real>
+    void read(const std::complex<Real>* rows, std::size_t row_stride, double scale);
+    /// Writes the matrix, row after row.
+    void write(std::complex<float>* rows) const;
     /// Writes the tones of one antenna, padded to whole tiles.
     void write_antenna(int antenna, std::complex<float>* tones) const;
     /// Takes the values of a matrix of the same shape.

@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "band_cast.h"
 
-#include <gnuradio/fddcsi/channel_model.h>
+#include <gnuradio/fddcsi/path_estimator.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
+#include <pybind11/stl.h>
 
 namespace py = pybind11;
 using namespace gr::fddcsi;
@@ -31,9 +32,72 @@ py::array response(const py::handle& source, const Array<double>& delay, const A
     return channel;
 }
 
+EstimatorOptions to_options(const py::handle& source)
+{
+    using Options = EstimatorOptions;
+    Options options;
+    if (source.attr("method").cast<std::string>() == "published")
+        options.method = Options::Method::published;
+    if (source.attr("stopping_rule").cast<std::string>() == "residual_power")
+        options.stopping_rule = Options::StoppingRule::residual_power;
+    options.narrowband = source.attr("narrowband").cast<bool>();
+    options.noise_variance = source.attr("noise_variance").cast<std::optional<double>>();
+    options.false_alarm_rate = source.attr("false_alarm_rate").cast<double>();
+    options.dynamic_range_db = source.attr("dynamic_range_db").cast<double>();
+    options.max_paths = source.attr("max_paths").cast<int>();
+    if (const py::object oversampling = source.attr("oversampling"); !oversampling.is_none())
+        std::tie(options.delay_oversampling, options.angle_oversampling) =
+            oversampling.cast<std::pair<int, int>>();
+    options.single_rounds = source.attr("single_rounds").cast<int>();
+    options.cyclic_rounds = source.attr("cyclic_rounds").cast<int>();
+    return options;
+}
+
+template <typename T>
+py::array_t<T> column(const std::vector<Path>& paths, T Path::*field)
+{
+    py::array_t<T> values(static_cast<py::ssize_t>(paths.size()));
+    std::transform(paths.begin(), paths.end(), values.mutable_data(),
+                   [field](const Path& path) { return path.*field; });
+    return values;
+}
+
+/// Hands `channel` to `work` without the GIL. The caller has checked its shape and made it an
+/// aligned, C-ordered array of complex64 or complex128.
+template <typename Work>
+const PathEstimate& run(const py::array& channel, const Work& work)
+{
+    thread_local PathEstimate result;
+    const void* values = channel.data();
+    const bool is_single = channel.itemsize() == sizeof(std::complex<float>);
+    const py::gil_scoped_release released;
+    if (is_single)
+        work(static_cast<const std::complex<float>*>(values), result);
+    else
+        work(static_cast<const std::complex<double>*>(values), result);
+    return result;
+}
+
+py::tuple to_python(const PathEstimate& estimate, const py::object& ids)
+{
+    const auto& paths = estimate.paths;
+    return py::make_tuple(column(paths, &Path::delay), column(paths, &Path::angle),
+                          column(paths, &Path::gain), estimate.noise_variance,
+                          estimate.residual_power, ids);
+}
+
 } // namespace
 
 PYBIND11_MODULE(_estimation, module)
 {
     module.def("channel_response", response);
+
+    py::class_<PathEstimator>(module, "PathEstimator")
+        .def(py::init([](const py::handle& band, const py::handle& options) {
+            return std::make_unique<PathEstimator>(to_band(band), to_options(options));
+        }))
+        .def("estimate", [](PathEstimator& self, const py::array& channel) {
+            const auto work = [&](auto* values, auto& result) { self.estimate(values, result); };
+            return to_python(run(channel, work), py::none());
+        });
 }

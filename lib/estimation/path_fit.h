@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "estimation/aperture.h"
+#include "estimation/overlap.h"
+
+#include <gnuradio/fddcsi/path_estimator.h>
+
+namespace gr::fddcsi
+{
+
+/// The means of conj(atom) · residual times 1, t and u, scaled as in `Overlap`.
+struct Correlation {
+    std::complex<double> plain, t, u;
+};
+
+/// One sounding, the atoms fitted to it so far, and what they leave. Powers are per entry.
+class PathFit
+{
+public:
+    PathFit(const Band& band, const EstimatorOptions& options);
+
+    /// Takes a new sounding and keeps the atoms. The residual is stale until it is rebuilt.
+    template <typename Real>
+    void load(const std::complex<Real>* channel);
+    void rebuild_residual();
+    void add(const Atom& atom);
+    /// Takes an atom out of the residual, or with `sign` = -1 puts it back.
+    void subtract(const Atom& atom, double sign = 1);
+
+    Correlation correlate(const Atom& atom) const;
+    /// The single path that best explains `correlation`, which was taken at `atom`.
+    Atom polished(const Atom& atom, const Correlation& correlation) const;
+
+    const TiledChannel& sounding() const { return d_sounding; }
+    const TiledChannel& residual() const { return d_residual; }
+    double sounding_power() const { return d_sounding_power; }
+    double residual_power() const;
+    /// The factor from the caller's units to those used here, which keeps floats in range.
+    double scale() const { return d_scale; }
+    /// The complex degrees of freedom that the atoms leave to the residual.
+    double freedom() const;
+    int room() const { return max_atoms - static_cast<int>(atoms.size()); }
+
+    /// Sorts the atoms, strongest first, and writes them in the caller's units.
+    void report(double noise_variance, PathEstimate& result);
+
+    const Aperture aperture;
+    const Overlaps overlaps;
+    const int max_atoms;
+    std::vector<Atom> atoms;
+
+private:
+    template <typename Real>
+    double largest_magnitude(const std::complex<Real>* rows, std::size_t row_stride) const;
+
+    TiledChannel d_sounding, d_residual;
+    double d_scale = 1, d_sounding_power = 0;
+    mutable std::optional<double> d_residual_power;
+};
+
+} // namespace gr::fddcsi
