@@ -9,6 +9,7 @@ test_packages=(python3-pytest python3-hypothesis python3-venv libgtest-dev xvfb 
 deb_packages=(dpkg-dev file)
 mapfile -t demo_packages < <(libraries_for '^(everything|simulations)$')
 mapfile -t library_packages < <(libraries_for .)
+library_packages+=(gir1.2-gtk-3.0) # GRC needs it, and the gnuradio package does not say so.
 
 # Someone who built GNU Radio from source must not get a second one, with a second UHD.
 if command -v dpkg-query >/dev/null &&
