@@ -26,7 +26,7 @@ discard_if_stale() {
     if ! grep -qxF "CMAKE_CACHEFILE_DIR:INTERNAL=$tree" "$cache" ||
         ! grep -qxF "CMAKE_GENERATOR:INTERNAL=Ninja" "$cache" ||
         [[ -f $tree/.toolchain && $(<"$tree/.toolchain") != "$(toolchain_versions)" ]]; then
-        say "the checkout has moved or the toolchain has changed: building afresh"
+        say "$tree was made elsewhere or by other tools: building afresh"
         rm -rf "${tree:?}"/{.configured,.toolchain,build.ninja,CMakeFiles,bin,lib,python,tests} "$cache"
     fi
 }
