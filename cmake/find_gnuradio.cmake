@@ -1,6 +1,6 @@
 # Finds GNU Radio, the Python that imports it and the pybind11 that it was built with. Sets
-# FDDCSI_PYTHON, FDDCSI_PYTHON_VERSION, FDDCSI_GNURADIO_VERSION, FDDCSI_PYBIND11_ABI and, unless
-# the user has, GR_PYTHON_DIR.
+# FDDCSI_PYTHON, FDDCSI_PYTHON_VERSION, FDDCSI_GNURADIO_VERSION, FDDCSI_GNURADIO_ABI,
+# FDDCSI_PYBIND11_ABI and, unless the user has, GR_PYTHON_DIR.
 
 # Sets `facts` to the output of probe_python.py, or clears it and sets `reason`.
 function(probe_python python)
@@ -66,6 +66,13 @@ endif()
 set(PYTHON_EXECUTABLE ${FDDCSI_PYTHON} CACHE FILEPATH "A Python that can import GNU Radio")
 
 find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" FDDCSI_GNURADIO_ABI ${FDDCSI_GNURADIO_VERSION})
+if(NOT "${Gnuradio_VERSION}." MATCHES "^v?${FDDCSI_GNURADIO_ABI}[^0-9]")
+    message(FATAL_ERROR
+        "There are two GNU Radios: CMake found ${Gnuradio_VERSION} in ${Gnuradio_DIR}, but "
+        "${FDDCSI_PYTHON} imports ${FDDCSI_GNURADIO_VERSION}. Choose one with -DGnuradio_DIR, "
+        "-DPYTHON_EXECUTABLE or PYTHONPATH.")
+endif()
 
 # The pybind11 installed with GNU Radio comes before one from pip or conda.
 get_filename_component(gnuradio_prefix "${gnuradio_bin}" DIRECTORY)

@@ -11,9 +11,15 @@ mapfile -t demo_packages < <(libraries_for '^(everything|simulations)$')
 mapfile -t library_packages < <(libraries_for .)
 library_packages+=(gir1.2-gtk-3.0) # GRC needs it, and the gnuradio package does not say so.
 
-# Someone who built GNU Radio from source must not get a second one, with a second UHD.
-if command -v dpkg-query >/dev/null &&
-    { [[ -x /usr/bin/gnuradio-config-info ]] || ! command -v gnuradio-config-info >/dev/null; }; then
+# Someone who built GNU Radio from source must not get a second one, with a second UHD. Conda's
+# does not count: the system's compiler cannot build for it.
+has_own_gnuradio() {
+    local program
+    program=$(command -v gnuradio-config-info) &&
+        [[ ! $program -ef /usr/bin/gnuradio-config-info && ! -d ${program%/*}/../conda-meta ]]
+}
+
+if command -v dpkg-query >/dev/null && ! has_own_gnuradio; then
     packaged_gnuradio=true
     module_packages+=(gnuradio gnuradio-dev)
 else

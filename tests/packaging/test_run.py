@@ -93,6 +93,15 @@ def test_good_package_lists_are_not_updated(checkout, state):
     assert "update" not in (state / "apt").read_text()
 
 
+@pytest.mark.parametrize("from_conda", [False, True])
+def test_a_self_built_gnu_radio_gets_no_second_one(checkout, state, from_conda):
+    shutil.copy(state / "dpkg", state / "gnuradio-config-info")
+    if from_conda:
+        (state.parent / "conda-meta").mkdir()
+    output_of(checkout / "run", "exec", "true", ABSENT="gnuradio gnuradio-dev")
+    assert (state / "installed").exists() == from_conda
+
+
 def test_installing_can_be_forbidden(checkout, state):
     output_of(checkout / "run", "exec", "true", ABSENT="cmake", FDDCSI_NO_INSTALL=1)
     assert not (state / "apt").exists()
