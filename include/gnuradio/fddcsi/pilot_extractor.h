@@ -1,0 +1,22 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fddcsi/counting_block.h>
+#include <gnuradio/fddcsi/frame.h>
+
+namespace gr::fddcsi
+{
+
+/// Finds the bursts in one stream for each receiving antenna, and publishes a PDU for each.
+///
+/// Message outputs: `pdus`, `messages` and `clock`.
+class pilot_extractor : virtual public counting_block
+{
+public:
+    using sptr = std::shared_ptr<pilot_extractor>;
+
+    /// A `lossless` extractor waits for its listeners, which suits a recording but not a radio.
+    static sptr make(const Frame& frame, bool lossless = false);
+};
+
+} // namespace gr::fddcsi

@@ -1,0 +1,45 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "waveform/detector.h"
+#include "waveform/spectrum.h"
+
+namespace gr::fddcsi::waveform
+{
+
+/// Where a burst lies in time and frequency.
+struct Lock {
+    std::int64_t start = 0; ///< The burst's first sample, as the strongest path brings it.
+    double frequency = 0;   ///< Radians a sample.
+    int advance = 0;        ///< How far into the cyclic prefix the FFT windows begin.
+};
+
+/// Tests a candidate against the known preamble, and finds its exact place.
+class Acquisition
+{
+public:
+    explicit Acquisition(const BurstFormat& format);
+
+    std::optional<Lock> acquire(const History& history, const Candidate& candidate,
+                                const Conditioning& conditioning);
+
+private:
+    bool read_spectra(const History& history, std::int64_t start);
+    /// By how many tones the preamble lies above the first of the spectra.
+    std::optional<int> find_shift();
+    void measure_delay_profile(int shift);
+    float delay_power(std::int64_t delay) const;
+    int window_advance(std::int64_t strongest) const;
+
+    const BurstFormat& d_format;
+    int d_tones, d_max_shift, d_span;
+    int d_gap;       ///< The commonest distance between neighbours among the usable tones.
+    Samples d_pairs; ///< Each preamble tone against the one a gap below.
+    Spectrum d_spectrum;
+    Fft d_inverse;
+    Samples d_spectra; ///< [antenna, span]
+    Samples d_products;
+    std::vector<float> d_power, d_weights, d_profile;
+};
+
+} // namespace gr::fddcsi::waveform

@@ -1,0 +1,310 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "waveform/demodulator.h"
+
+#include <cmath>
+#include <numeric>
+
+namespace gr::fddcsi::waveform
+{
+namespace
+{
+
+// What the trackers expect of two radios.
+constexpr double sampling_offset_deviation = 20e-6;
+constexpr double max_sampling_offset = 200e-6;
+constexpr double phase_wander = 5e-3; // radians over one symbol
+constexpr double delay_wander = 1e-3; // samples over one symbol
+// However clean the preamble looks, tones interfere with each other at about this level.
+constexpr double max_tracking_snr = 1e5;
+
+constexpr double square(double value)
+{
+    return value * value;
+}
+
+/// A converter stops exactly at full scale. Samples that go past it did not come from one.
+bool is_full_scale(float peak)
+{
+    return std::abs(peak - 1) < 1e-3f;
+}
+
+double tracking_noise(const ControlChannel& channel)
+{
+    return std::max(channel.noise, channel.signal / max_tracking_snr);
+}
+
+} // namespace
+
+Demodulator::Demodulator(const BurstFormat& format)
+    : d_format(format), d_antennas(format.frame.receive_antennas()), d_training(format),
+      d_spectrum(format.frame.fft_size), d_combined(format.tones), d_ramp(format.tones),
+      d_known(format.known_cells), d_known_gains(format.known_cells),
+      d_known_tones(format.known_cells), d_indices(format.tones)
+{
+    std::iota(d_indices.begin(), d_indices.end(), 0.0f);
+}
+
+void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
+{
+    d_lock = lock;
+    d_conditioning = &conditioning;
+    d_next = Part::preamble;
+    d_header.reset();
+    d_cells.clear();
+    d_group.clear();
+    d_pilots_read = 0;
+    d_burst.clipped = false;
+}
+
+std::int64_t Demodulator::preamble_window() const
+{
+    return d_lock.start + d_format.padding + d_format.frame.cyclic_prefix - d_lock.advance;
+}
+
+std::int64_t Demodulator::needs() const
+{
+    return d_next == Part::preamble ? preamble_window() + 2 * d_format.period
+                                    : d_window.start + d_format.frame.fft_size;
+}
+
+std::optional<Loss> Demodulator::step(const History& history)
+{
+    if (d_next == Part::preamble)
+        return read_preamble(history);
+    d_spectrum.tune(d_phase.rate(), d_format.lowest_tone(), *d_conditioning);
+    const auto loss = d_next == Part::control ? read_control(history)
+                      : d_next == Part::pilot ? read_pilot(history)
+                                              : read_reference(history);
+    if (loss)
+        return loss;
+    if (is_finished())
+        finish_burst();
+    else
+        move_to_symbol(d_symbol + 1);
+    return std::nullopt;
+}
+
+void Demodulator::move_to_symbol(int symbol)
+{
+    const auto offset = d_format.symbol_start(symbol) - d_format.padding;
+    const double drift = std::clamp(d_delay.rate(), -max_sampling_offset, max_sampling_offset);
+    d_symbol = symbol;
+    d_window.slip = std::lround(drift * offset);
+    d_window.start = preamble_window() + offset + d_window.slip;
+    d_window.time = offset + d_window.slip + (d_format.frame.fft_size - d_format.period) / 2.0;
+}
+
+Demodulator::Drift Demodulator::drift_at(double time) const
+{
+    return {time, d_phase.at(time), d_delay.at(time)};
+}
+
+Ramp Demodulator::tone_phases(const Drift& drift, int slip) const
+{
+    const double per_sample = two_pi / d_format.frame.fft_size;
+    return {drift.phase + per_sample * (d_pivot * drift.delay + d_format.lowest_tone() * slip),
+            per_sample * (slip - drift.delay)};
+}
+
+std::optional<Loss> Demodulator::read_preamble(const History& history)
+{
+    if (preamble_window() < history.origin())
+        return Loss::cut;
+    d_channel = d_training.train(history, preamble_window(), d_lock.frequency, *d_conditioning);
+    if (!d_channel)
+        return Loss::damaged;
+
+    const auto& turn = d_channel->turn;
+    const double period = d_format.period, symbol = d_format.symbol_length();
+    const double samples_per_slope = period / two_pi;
+    const double phase_variance =
+        tracking_noise(*d_channel) * turn.weight / 2 / square(turn.magnitude);
+    const double delay_variance = phase_variance / turn.spread * square(samples_per_slope);
+    if (!std::isfinite(delay_variance))
+        return Loss::damaged;
+    d_pivot = (turn.centre - d_format.centre_offset()) / d_format.preamble_factor;
+    d_phase = {phase_variance, d_lock.frequency, square(1 / period), square(phase_wander) / symbol};
+    d_delay = {delay_variance, 0, square(sampling_offset_deviation), square(delay_wander) / symbol};
+    d_phase.update(period, std::remainder(turn.phase - d_phase.at(period), two_pi), phase_variance);
+    d_delay.update(period, -turn.slope * samples_per_slope, delay_variance);
+
+    d_next = Part::control;
+    move_to_symbol(0);
+    return std::nullopt;
+}
+
+bool Demodulator::combine_antennas(const History& history)
+{
+    std::fill(d_combined.begin(), d_combined.end(), Sample());
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
+        const Sample* tones = d_spectrum.transform(history, antenna, d_window.start);
+        if (!tones)
+            return false;
+        add_conjugate_product(d_combined.data(), tones,
+                              &d_channel->matched[antenna * d_combined.size()], d_combined.size());
+    }
+    return true;
+}
+
+void Demodulator::take_out_drift()
+{
+    fill_ramp(d_ramp.data(), d_ramp.size(), tone_phases(drift_at(d_window.time), d_window.slip));
+    multiply_conjugate(d_combined.data(), d_combined.data(), d_ramp.data(), d_ramp.size());
+}
+
+void Demodulator::follow(const PhaseLine& line)
+{
+    const double variance = tracking_noise(*d_channel) / 2 / line.weight;
+    const double samples_per_slope = d_format.frame.fft_size / two_pi;
+    d_phase.update(d_window.time, line.phase_at(d_pivot),
+                   variance * (1 + square(d_pivot - line.centre) / line.spread));
+    d_delay.update(d_window.time, -line.slope * samples_per_slope,
+                   variance / line.spread * square(samples_per_slope));
+}
+
+std::optional<Loss> Demodulator::read_control(const History& history)
+{
+    if (!combine_antennas(history))
+        return Loss::damaged;
+    const auto before = tone_phases(drift_at(d_window.time), d_window.slip);
+    take_out_drift();
+    const int known = d_format.known_cells;
+    d_format.for_each_cell(d_symbol, -known, 0, [&](int cell, int tone, Sample scrambler) {
+        d_known[known + cell] = d_combined[tone] * std::conj(scrambler);
+        d_known_gains[known + cell] = d_channel->gains[tone];
+        d_known_tones[known + cell] = tone;
+    });
+    follow(fit_phase_line(d_known.data(), d_known_gains.data(), d_known_tones.data(), known));
+
+    const auto after = tone_phases(drift_at(d_window.time), d_window.slip);
+    fill_ramp(d_ramp.data(), d_ramp.size(), before - after);
+    multiply(d_combined.data(), d_combined.data(), d_ramp.data(), d_ramp.size());
+    d_cells.resize(d_cells.size() + d_format.data_cells);
+    Sample* cells = &d_cells[d_symbol * d_format.data_cells];
+    d_format.for_each_cell(d_symbol, 0, d_format.data_cells, [&](int cell, int tone, Sample chip) {
+        cells[cell] = d_combined[tone] * std::conj(chip);
+    });
+
+    if (d_symbol + 1 == d_format.control_symbols(0))
+        if (const auto loss = read_header())
+            return loss;
+    if (d_header && d_symbol + 1 == d_format.control_symbols(d_header->payload_bytes)) {
+        d_group_opening = drift_at(d_window.time);
+        d_next = d_header->pilot_symbols ? Part::pilot : Part::none;
+    }
+    return std::nullopt;
+}
+
+std::optional<Loss> Demodulator::read_header()
+{
+    d_header = unpack_header(d_decoder.decode(d_cells.data(), d_format.header_cells, header_bytes));
+    if (d_header && d_header->version != format_version)
+        return Loss::version;
+    if (!d_header || d_header->direction != d_format.frame.direction ||
+        !d_format.allows_pilot_symbols(d_header->pilot_symbols) ||
+        d_header->payload_bytes > max_payload_bytes)
+        return Loss::header;
+    d_burst.pilots.resize(std::size_t(d_header->pilot_symbols) * d_format.tones * d_antennas);
+    return std::nullopt;
+}
+
+std::optional<Loss> Demodulator::read_pilot(const History& history)
+{
+    // The user has no beams, so its pilot symbol is its own reference.
+    const bool is_reference = d_format.frame.direction == Direction::uplink;
+    const std::size_t tones = d_format.tones;
+    Sample* pilots = &d_burst.pilots[d_pilots_read * tones * d_antennas];
+    std::fill(d_combined.begin(), d_combined.end(), Sample());
+    for (int antenna = 0; antenna < d_antennas; ++antenna) {
+        const Sample* heard = d_spectrum.transform(history, antenna, d_window.start);
+        if (!heard)
+            return Loss::damaged;
+        for (std::size_t k = 0; k < tones; ++k)
+            pilots[k * d_antennas + antenna] = heard[k];
+        if (is_reference)
+            add_conjugate_product(d_combined.data(), heard, &d_channel->matched[antenna * tones],
+                                  tones);
+        d_burst.clipped |= is_full_scale(d_spectrum.peak(history, antenna, d_window.start));
+    }
+    d_group.push_back(d_window);
+    if (closes_group(d_pilots_read++, d_header->pilot_symbols))
+        d_next = Part::reference;
+    if (is_reference && !follow_reference())
+        return Loss::damaged;
+    return std::nullopt;
+}
+
+std::optional<Loss> Demodulator::read_reference(const History& history)
+{
+    if (!combine_antennas(history) || !follow_reference())
+        return Loss::damaged;
+    return std::nullopt;
+}
+
+bool Demodulator::follow_reference()
+{
+    take_out_drift();
+    multiply_conjugate(d_combined.data(), d_combined.data(), d_format.cover.data(), d_format.tones);
+    const auto line = fit_phase_line(d_combined.data(), d_channel->gains.data(), d_indices.data(),
+                                     d_format.tones);
+    // If the preamble's channel is plainly gone, the sender stopped or stumbled on the way.
+    const double deviation = std::sqrt(d_channel->noise / 2 * line.weight);
+    if (line.magnitude < line.weight / 2 - 3 * deviation)
+        return false;
+    follow(line);
+    finish_group();
+    d_next = d_pilots_read < d_header->pilot_symbols ? Part::pilot : Part::none;
+    return true;
+}
+
+double Demodulator::output_gain() const
+{
+    return 1 / (d_conditioning->gain * std::sqrt(d_format.frame.fft_size) *
+                d_format.tone_amplitude * d_header->backoff_gain());
+}
+
+void Demodulator::finish_group()
+{
+    const Drift &opening = d_group_opening, closing = drift_at(d_window.time);
+    const std::size_t tones = d_format.tones;
+    int pilot = d_pilots_read - d_group.size();
+    for (const auto& window : d_group) {
+        const double share = (window.time - opening.time) / (closing.time - opening.time);
+        const Drift drift{window.time, opening.phase + share * (closing.phase - opening.phase),
+                          opening.delay + share * (closing.delay - opening.delay)};
+        const auto phases = tone_phases(drift, window.slip);
+        // The first symbol keeps its phase and delay, so the trackers' noise stays out of it.
+        if (pilot == 0) {
+            const double step = two_pi * d_lock.advance / d_format.frame.fft_size;
+            d_first_pilot_phases = phases - Ramp{-step * d_format.lowest_tone(), -step};
+        }
+        fill_ramp(d_ramp.data(), tones, d_first_pilot_phases - phases, output_gain());
+        multiply_conjugate(d_ramp.data(), d_ramp.data(), d_format.cover.data(), tones);
+        Sample* values = &d_burst.pilots[pilot++ * tones * d_antennas];
+        for (std::size_t k = 0; k < tones; ++k)
+            for (int antenna = 0; antenna < d_antennas; ++antenna)
+                *values++ *= d_ramp[k];
+    }
+    d_group.clear();
+    d_group_opening = closing;
+}
+
+void Demodulator::finish_burst()
+{
+    d_burst.start = d_lock.start;
+    d_burst.number = d_header->number;
+    d_burst.pilot_symbols = d_header->pilot_symbols;
+    d_burst.frequency_offset = d_phase.rate() / two_pi;
+    d_burst.snr_db = 10 * std::log10(d_channel->signal / d_channel->noise);
+    d_burst.noise_variance = d_channel->noise * square(output_gain());
+    d_burst.messages.clear();
+    d_burst.failed_messages = 0;
+    if (d_header->payload_bytes) {
+        const int first = d_format.header_cells;
+        d_burst.failed_messages = unpack_messages(
+            d_decoder.decode(&d_cells[first], d_cells.size() - first, d_header->payload_bytes),
+            d_burst.messages);
+    }
+}
+
+} // namespace gr::fddcsi::waveform

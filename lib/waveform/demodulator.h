@@ -1,0 +1,100 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "waveform/acquisition.h"
+#include "waveform/control_channel.h"
+
+namespace gr::fddcsi::waveform
+{
+
+struct ReceivedBurst {
+    std::int64_t start = 0; ///< The position of its first sample in the stream.
+    std::uint32_t number = 0;
+    int pilot_symbols = 0;
+    Samples pilots; ///< [symbol, subcarrier, antenna], zero where masked.
+    std::vector<Bytes> messages;
+    int failed_messages = 0;
+    double frequency_offset = 0; ///< In cycles a sample.
+    double snr_db = 0;
+    double noise_variance = 0; ///< Of one value of `pilots`.
+    bool clipped = false;
+};
+
+/// Why a burst that was found is not delivered.
+enum class Loss { header, version, damaged, cut };
+
+/// Takes one burst apart, a symbol at a time as the samples come.
+class Demodulator
+{
+public:
+    explicit Demodulator(const BurstFormat& format);
+
+    /// `conditioning` must last until the burst is finished.
+    void begin(const Lock& lock, const Conditioning& conditioning);
+
+    /// The position that the history must reach before `step`.
+    std::int64_t needs() const;
+
+    /// Takes in the next window. Unless it tells of a loss, ask `is_finished`.
+    std::optional<Loss> step(const History& history);
+
+    bool is_finished() const { return d_next == Part::none; }
+    const ReceivedBurst& burst() const { return d_burst; }
+
+private:
+    enum class Part { preamble, control, pilot, reference, none };
+
+    /// An FFT window. Its time is that of its centre, from the preamble's first window.
+    struct Window {
+        std::int64_t start = 0;
+        double time = 0;
+        int slip = 0; ///< Samples by which it has followed the drift.
+    };
+    /// How far the channel has turned and been delayed since the preamble.
+    struct Drift {
+        double time = 0, phase = 0, delay = 0;
+    };
+
+    std::int64_t preamble_window() const;
+    void move_to_symbol(int symbol);
+    Drift drift_at(double time) const;
+    Ramp tone_phases(const Drift& drift, int slip) const;
+
+    std::optional<Loss> read_preamble(const History& history);
+    std::optional<Loss> read_control(const History& history);
+    std::optional<Loss> read_header();
+    std::optional<Loss> read_pilot(const History& history);
+    std::optional<Loss> read_reference(const History& history);
+    bool combine_antennas(const History& history);
+    void take_out_drift();
+    void follow(const PhaseLine& line);
+    bool follow_reference();
+    double output_gain() const;
+    void finish_group();
+    void finish_burst();
+
+    const BurstFormat& d_format;
+    int d_antennas;
+    Training d_training;
+    Spectrum d_spectrum;
+    Decoder d_decoder;
+    Samples d_combined, d_ramp, d_cells, d_known;
+    std::vector<float> d_known_gains, d_known_tones, d_indices;
+
+    Lock d_lock;
+    const Conditioning* d_conditioning = nullptr;
+    const ControlChannel* d_channel = nullptr;
+    LinearTrack d_phase, d_delay;
+    double d_pivot = 0; ///< The tone, from the band's first, whose phase `d_phase` follows.
+    std::optional<Header> d_header;
+    Part d_next = Part::none;
+    int d_symbol = 0;
+    Window d_window;
+    int d_pilots_read = 0;
+    std::vector<Window> d_group; ///< Of the pilot symbols since the last reference.
+    Drift d_group_opening;
+    Ramp d_first_pilot_phases;
+    ReceivedBurst d_burst;
+};
+
+} // namespace gr::fddcsi::waveform

@@ -1,0 +1,67 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "waveform/format.h"
+#include "waveform/history.h"
+
+#include <optional>
+
+namespace gr::fddcsi::waveform
+{
+
+/// Something that repeats after one preamble period.
+struct Candidate {
+    std::int64_t preamble_start = 0; ///< Roughly.
+    double frequency = 0;            ///< Radians a sample, up to a whole number of preamble tones.
+    double power = 0;                ///< Of a sample.
+};
+
+/// Finds where the correlation of the streams with themselves one period earlier rises.
+///
+/// It works on sums over short blocks. Taking out each block's mean removes DC. A steady tone
+/// correlates all the time, so only the rise over the window before counts.
+class Detector
+{
+public:
+    explicit Detector(const BurstFormat& format);
+
+    int block() const { return d_block; }
+    /// How far back a candidate's preamble can reach when it is reported.
+    int reach() const { return d_period * 7 / 2; }
+    /// The candidate that waits to see whether the correlation rises further.
+    const std::optional<Candidate>& pending() const { return d_pending; }
+    bool last_block_was_finite() const;
+
+    void restart();
+
+    /// Takes in the block with which `history` ends.
+    std::optional<Candidate> update(const History& history);
+
+    /// Each antenna's recent mean, taken mostly from the quiet blocks.
+    void estimate_dc(double burst_power, Samples& dc) const;
+
+private:
+    struct Sums {
+        std::complex<double> product;
+        double now_energy = 0, before_energy = 0;
+    };
+    struct Window {
+        std::complex<double> product;
+        double energy_product = 0;
+    };
+
+    Sums sum_block(const History& history);
+
+    int d_antennas, d_period, d_block, d_hold;
+    double d_squared_threshold;
+    std::vector<Sums> d_sums;      ///< Of each block in the window.
+    std::vector<Window> d_windows; ///< The window as it was at each of those blocks.
+    Samples d_means;               ///< [block, antenna], further back.
+    std::vector<double> d_powers;  ///< Of those blocks; infinite where a sample was not finite.
+    std::uint64_t d_blocks = 0;
+    std::optional<Candidate> d_pending;
+    double d_peak = 0;
+    std::int64_t d_peak_position = 0;
+};
+
+} // namespace gr::fddcsi::waveform

@@ -1,0 +1,142 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "waveform/format.h"
+
+#include <algorithm>
+#include <cmath>
+#include <random>
+#include <stdexcept>
+#include <string>
+
+namespace gr::fddcsi::waveform
+{
+namespace
+{
+
+constexpr int min_usable_tones = 12;
+constexpr int max_fft_size = 1 << 16;
+constexpr int max_period = 1 << 18;
+constexpr int scrambler_length = 4093;
+
+int divide_up(int count, int size)
+{
+    return (count + size - 1) / size;
+}
+
+void validate(const Frame& frame)
+{
+    frame.band.validate();
+    if (frame.fft_size < frame.band.subcarriers || frame.fft_size > max_fft_size)
+        throw std::invalid_argument("fft_size must be from the number of subcarriers to " +
+                                    std::to_string(max_fft_size));
+    if (frame.cyclic_prefix < 2 || frame.cyclic_prefix > frame.fft_size)
+        throw std::invalid_argument("bursts need a cyclic_prefix from 2 samples to fft_size");
+    if (!(frame.backoff_db >= 0 && frame.backoff_db <= 200))
+        throw std::invalid_argument("backoff_db must be from 0 to 200");
+    if (!(frame.sounding_period > 0 && frame.sounding_period <= 1e6) ||
+        !(frame.turnaround >= 0 && frame.turnaround <= 1e6))
+        throw std::invalid_argument("sounding_period and turnaround must be from 0 to 1e6 s");
+}
+
+/// Enough tones to find a burst at 0 dB; more where most of the sampled band holds only noise.
+int preamble_factor_for(int usable, int fft_size)
+{
+    return divide_up(std::clamp(256 * fft_size / usable, 400, 2048), usable);
+}
+
+Sample random_qpsk(std::mt19937& random)
+{
+    constexpr Sample points[] = {{1, 0}, {0, 1}, {-1, 0}, {0, -1}};
+    return points[random() >> 30];
+}
+
+/// A chirp across the band, which is a chirp across the symbol and so has an even envelope.
+Samples chirp_cover(const Band& band)
+{
+    const std::int64_t tones = band.subcarriers;
+    Samples cover(tones);
+    for (std::int64_t k = 0; k < tones; ++k)
+        if (band.mask[k])
+            cover[k] = Sample(std::polar(1.0, -two_pi * (k * k % (2 * tones)) / (2 * tones)));
+    return cover;
+}
+
+} // namespace
+
+BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.band.subcarriers)
+{
+    validate(frame);
+    frame.band.mask[tones / 2] = 0;
+    for (int k = 0; k < tones; ++k)
+        if (frame.band.mask[k])
+            d_tone_order.push_back(k);
+    const int usable = d_tone_order.size();
+    if (usable < min_usable_tones)
+        throw std::invalid_argument("bursts need at least " + std::to_string(min_usable_tones) +
+                                    " usable subcarriers besides DC, not " +
+                                    std::to_string(usable));
+    preamble_factor = preamble_factor_for(usable, frame.fft_size);
+    period = preamble_factor * frame.fft_size;
+    if (period > max_period)
+        throw std::invalid_argument(std::to_string(usable) + " usable subcarriers are too few " +
+                                    "for an fft_size of " + std::to_string(frame.fft_size));
+    padding = period / 8;
+    tone_amplitude = std::pow(10, -frame.backoff_db / 20) / std::sqrt(tones);
+    cover = chirp_cover(frame.band);
+
+    const bool is_uplink = frame.direction == Direction::uplink;
+    known_cells = divide_up(usable, 8);
+    data_cells = usable - known_cells;
+    header_cells = trellis_steps(header_bytes) * (is_uplink ? 4 : 6);
+
+    // The standard fixes this generator's output, but not that of its distributions or shuffle.
+    std::mt19937 random(is_uplink ? 1 : 2);
+    d_scrambler.resize(scrambler_length);
+    for (auto& chip : d_scrambler)
+        chip = random_qpsk(random);
+    preamble.resize(tones * preamble_factor);
+    for (std::size_t i = 0; i < preamble.size(); ++i)
+        preamble[i] = random_qpsk(random) * (frame.band.mask[i / preamble_factor] ? 1.0f : 0.0f);
+    for (int i = usable - 1; i > 0; --i)
+        std::swap(d_tone_order[i], d_tone_order[random() % (i + 1)]);
+}
+
+std::int64_t BurstFormat::symbol_start(int symbol) const
+{
+    return padding + frame.cyclic_prefix + 2 * period + std::int64_t(symbol) * symbol_length();
+}
+
+int BurstFormat::control_symbols(int payload_bytes) const
+{
+    // The user has one antenna and hears a beam that may fade, so it gets more cells a bit.
+    const int steps = payload_bytes ? trellis_steps(payload_bytes) : 0;
+    const int payload_cells = frame.direction == Direction::uplink ? steps * 3 / 2 : steps * 4;
+    return divide_up(header_cells + payload_cells, data_cells);
+}
+
+int BurstFormat::reference_symbols(int pilot_symbols) const
+{
+    return frame.direction == Direction::uplink
+               ? 0
+               : divide_up(pilot_symbols, pilots_between_references);
+}
+
+bool BurstFormat::allows_pilot_symbols(std::int64_t pilot_symbols) const
+{
+    if (frame.direction == Direction::uplink)
+        return pilot_symbols == 1;
+    return pilot_symbols >= 0 && pilot_symbols <= max_pilot_symbols &&
+           pilot_symbols * tones <= max_pilot_values;
+}
+
+std::int64_t BurstFormat::burst_samples(int pilot_symbols, int payload_bytes) const
+{
+    if (!allows_pilot_symbols(pilot_symbols))
+        throw std::invalid_argument(
+            "a burst cannot have " + std::to_string(pilot_symbols) +
+            " pilot symbols: the uplink has one, the downlink up to " +
+            std::to_string(std::min<std::int64_t>(max_pilot_symbols, max_pilot_values / tones)));
+    return padding + symbol_start(control_symbols(payload_bytes) + pilot_symbols +
+                                  reference_symbols(pilot_symbols));
+}
+
+} // namespace gr::fddcsi::waveform

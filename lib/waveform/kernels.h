@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <complex>
+#include <vector>
+
+/// The loops that run for every sample or tone.
+namespace gr::fddcsi::waveform
+{
+
+using Sample = std::complex<float>;
+using Samples = std::vector<Sample>;
+
+inline constexpr double two_pi = 6.283185307179586;
+
+/// Sums over a block `now` and the block `before` that lies one preamble period earlier.
+struct LagSums {
+    std::complex<double> now, before;
+    std::complex<double> product; ///< Of now · conj(before).
+    double now_energy = 0, before_energy = 0;
+};
+
+inline constexpr int lag_sums_multiple = 8;
+
+/// `count` is a multiple of `lag_sums_multiple`, and one more sample of each block is readable.
+LagSums lag_sums(const Sample* now, const Sample* before, int count);
+
+/// The angles phase + i · step.
+struct Ramp {
+    double phase = 0, step = 0;
+
+    Ramp operator-(const Ramp& other) const { return {phase - other.phase, step - other.step}; }
+};
+
+/// out[i] = magnitude · exp(j ramp(i))
+void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude = 1);
+
+/// out = in · factor
+void scale(Sample* out, const Sample* in, Sample factor, int count);
+
+/// out = (in - offset) · factor
+void subtract_multiply(Sample* out, const Sample* in, Sample offset, const Sample* factor,
+                       int count);
+
+/// out = a · b; `out` may be `a`.
+void multiply(Sample* out, const Sample* a, const Sample* b, int count);
+void multiply(Sample* out, const Sample* a, const float* b, int count);
+
+/// out = a · conj(b); `out` may be `a`.
+void multiply_conjugate(Sample* out, const Sample* a, const Sample* b, int count);
+
+/// sum += a · conj(b)
+void add_conjugate_product(Sample* sum, const Sample* a, const Sample* b, int count);
+
+/// sum += |values|²
+void add_power(float* sum, const Sample* values, int count);
+
+/// The largest magnitude among the real and imaginary parts.
+float largest_part(const Sample* values, int count);
+
+/// Σ a · conj(b)
+Sample conjugate_dot(const Sample* a, const Sample* b, int count);
+
+} // namespace gr::fddcsi::waveform

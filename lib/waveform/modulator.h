@@ -1,0 +1,47 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "model/fft.h"
+#include "waveform/format.h"
+
+#include <gnuradio/fddcsi/burst.h>
+
+namespace gr::fddcsi::waveform
+{
+
+/// Leaves room for a radio's interpolation filters to overshoot.
+inline constexpr double max_magnitude = 0.9;
+inline constexpr std::int64_t max_burst_values = 1 << 27; ///< Samples × antennas.
+
+struct Burst {
+    std::int64_t length = 0;
+    Samples samples; ///< [antenna, sample]
+    int backoff_steps = 0;
+};
+
+class Modulator
+{
+public:
+    explicit Modulator(const Frame& frame);
+
+    const BurstFormat& format() const { return d_format; }
+
+    /// Valid until the next call. Throws std::invalid_argument for content that cannot be sent.
+    const Burst& modulate(const BurstContent& content);
+
+private:
+    void validate(const BurstContent& content, const Bytes& payload) const;
+    void write_burst(const Header& header, const Bytes& payload, const BurstContent& content);
+    void write_control(const Header& header, const Bytes& payload);
+    void write_symbol(const Samples& tones, Sample* out);
+
+    BurstFormat d_format;
+    int d_antennas;
+    Fft d_fft;
+    Samples d_preamble, d_reference; ///< Their samples, which never change.
+    Samples d_control;               ///< The samples of the control symbols.
+    Samples d_cells, d_tones;
+    Burst d_burst;
+};
+
+} // namespace gr::fddcsi::waveform

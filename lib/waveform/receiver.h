@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "waveform/demodulator.h"
+
+namespace gr::fddcsi::waveform
+{
+
+/// Finds and demodulates the bursts in the streams of all antennas.
+///
+/// The results depend on the samples alone, not on how they are cut into calls.
+class Receiver
+{
+public:
+    class Listener
+    {
+    public:
+        virtual void on_burst(const ReceivedBurst& burst) = 0;
+        virtual void on_loss(Loss loss) = 0;
+        virtual void on_nonfinite_samples() = 0;
+
+    protected:
+        ~Listener() = default;
+    };
+
+    Receiver(const Frame& frame, Listener& listener);
+    Receiver(const Receiver&) = delete;
+
+    const BurstFormat& format() const { return d_format; }
+    /// How many samples each stream has given.
+    std::int64_t position() const { return d_history.end(); }
+
+    /// Takes the samples from `first` up to `last` of each stream.
+    void push(const Sample* const* streams, std::size_t first, std::size_t last);
+
+    /// What comes next does not continue what came before.
+    void interrupt();
+
+private:
+    void detect();
+    bool lock_on(const Candidate& candidate);
+    void demodulate();
+
+    BurstFormat d_format;
+    Listener& d_listener;
+    Detector d_detector;
+    History d_history;
+    Acquisition d_acquisition;
+    Demodulator d_demodulator;
+    Conditioning d_conditioning;
+    bool d_is_locked = false;
+    std::optional<std::int64_t> d_last_start;
+};
+
+} // namespace gr::fddcsi::waveform
