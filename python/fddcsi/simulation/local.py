@@ -1,0 +1,37 @@
+"""A radio on an air in this process."""
+
+from collections.abc import Callable
+
+from .air import Air
+from .hardware import End
+from .radio import Burst, Reception, Report
+
+
+class LocalRadio:
+    def __init__(self, air: Air, end: End) -> None:
+        self._air, self._end = air, end
+        self.on_report: Callable[[Report], None] = lambda report: None
+        air.start_receiving(end)  # so that neither end gets a head start
+
+    @property
+    def finished(self) -> bool:
+        return self._air.finished
+
+    def finish(self) -> None:
+        self._air.finish()
+
+    def set_receiving(self, on: bool) -> None:
+        (self._air.start_receiving if on else self._air.stop_receiving)(self._end)
+
+    def receive(self, most: int) -> Reception | None:
+        return self._air.receive(self._end, most)
+
+    def set_transmitting(self, on: bool) -> None:
+        self._air.set_transmitting(self._end, on)
+
+    def has_room(self, continuous: bool) -> bool:
+        return self._air.has_room(self._end, continuous)
+
+    def transmit(self, burst: Burst) -> None:
+        for report in self._air.transmit(self._end, burst):
+            self.on_report(report)
