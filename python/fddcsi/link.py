@@ -31,7 +31,8 @@ class Band:
     @property
     def offsets(self) -> NDArray[np.float64]:
         """Each subcarrier's distance from the carrier in Hz, ascending."""
-        return (np.arange(self.subcarriers) - self.subcarriers // 2) * self.subcarrier_spacing
+        index = np.arange(self.subcarriers, dtype=float) - self.subcarriers // 2
+        return index * self.subcarrier_spacing
 
 
 @dataclass(frozen=True, eq=False, init=False)
