@@ -1,5 +1,101 @@
 """Downlink channel reconstruction for FDD arrays: the array API and the GNU Radio blocks."""
 
-from .link import Band, Link
+from ._installation import check_installation
+from ._version import __version__
 
-__all__ = ["Band", "Link"]
+check_installation()
+
+from .blocks.csi_scorer import csi_scorer
+from .blocks.gain_estimator import gain_estimator
+from .blocks.nomp import nomp
+from .blocks.pilot_planner import pilot_planner
+from .blocks.reconstructor import reconstructor
+from .calibration import Calibration
+from .downlink import (
+    GainReport,
+    PilotPlan,
+    Reconstruction,
+    estimate_gains,
+    infer_downlink,
+    plan_pilots,
+    reconstruct,
+    report_sounding,
+)
+from .ends import base_station, uplink_receiver, user_terminal
+from .estimation import EstimatorOptions, PathEstimator, Paths
+from .link import Band, Link
+from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
+from .model import channel_response
+from .pdu import DeviceTime, make_pdu, read_pdu
+from .radio import LinkFile, load_link_file, set_up_usrp
+from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
+from .simulation import (
+    FixedScene,
+    Impairments,
+    MovingScene,
+    RandomScene,
+    fdd_channel,
+    simulated_station_radio,
+    simulated_user_radio,
+)
+from .waveform import (
+    burst_samples,
+    downlink_burst,
+    pilot_extractor,
+    pilot_generator,
+    sounding_source,
+    uplink_burst,
+)
+
+__all__ = [
+    "Band",
+    "Calibration",
+    "DeviceTime",
+    "EstimatorOptions",
+    "FixedScene",
+    "GainReport",
+    "Impairments",
+    "Link",
+    "LinkFile",
+    "MovingScene",
+    "PathEstimator",
+    "Paths",
+    "PilotPlan",
+    "RandomScene",
+    "Reconstruction",
+    "__version__",
+    "aligned_nmse_db",
+    "base_station",
+    "beamforming_loss_db",
+    "burst_samples",
+    "channel_response",
+    "csi_log",
+    "csi_scorer",
+    "downlink_burst",
+    "estimate_gains",
+    "fdd_channel",
+    "gain_estimator",
+    "infer_downlink",
+    "load_link_file",
+    "make_pdu",
+    "nmse_db",
+    "nomp",
+    "pilot_extractor",
+    "pilot_generator",
+    "pilot_planner",
+    "plan_pilots",
+    "read_csi_log",
+    "read_pdu",
+    "reconstruct",
+    "reconstructor",
+    "report_sounding",
+    "set_up_usrp",
+    "sigmf_sink",
+    "sigmf_source",
+    "simulated_station_radio",
+    "simulated_user_radio",
+    "sounding_source",
+    "uplink_burst",
+    "uplink_receiver",
+    "user_terminal",
+]

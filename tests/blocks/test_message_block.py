@@ -3,7 +3,7 @@ import pmt
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.pdu import DeviceTime, make_pdu, read_pdu
-from support.flowgraphs import Collector, post, post_pdu, running
+from support.flowgraphs import Collector, post, post_pdu, run_to_end, running
 
 
 class Relay(MessageBlock):
@@ -48,9 +48,9 @@ def test_bad_messages_are_counted_and_logged_once(caplog):
 
 
 def test_done_does_not_overtake_waiting_messages():
-    _, relay, _ = relay_graph(backlog=None)
-    for _ in range(3):
-        post(relay, "pdus", pmt.PMT_T)
-    relay._finish(pmt.cons(pmt.intern("done"), pmt.from_long(1)))
-    assert relay.counters()["invalid"] == 3
-    assert relay.finished()
+    top, relay, collector = relay_graph(backlog=None)
+    post(relay, "system", pmt.cons(pmt.intern("done"), pmt.from_long(1)))
+    for number in range(30):
+        post_pdu(relay, "pdus", {"pdu_num": number}, b"")
+    run_to_end(top)
+    assert [meta["pdu_num"] for meta, _ in collector.pdus] == list(range(30))

@@ -42,6 +42,17 @@ def running(top):
         top.wait()
 
 
+def run_to_end(top):
+    """Runs a flowgraph that must end by itself."""
+    top.start()
+    waiter = threading.Thread(target=top.wait, daemon=True)
+    waiter.start()
+    waiter.join(TIMEOUT)
+    ended = not waiter.is_alive()
+    top.stop()
+    assert ended, "the flowgraph did not end"
+
+
 def post(block, port, message):
     block.to_basic_block()._post(pmt.intern(port), message)
 

@@ -77,6 +77,8 @@ class MessageBlock(gr.basic_block):
                 handler(message)
             except Exception as error:  # one that escaped would end the thread and hang wait()
                 self.tally.warn("invalid", f"dropped a message on {port}: {error}")
+            if not self.nmsgs(symbol):
+                self.on_idle()
 
         # GNU Radio looks a handler up on the block by its name.
         guarded.__name__ = f"_guarded_{port}"
@@ -89,6 +91,9 @@ class MessageBlock(gr.basic_block):
         self, port: str, handler: Callable[[Meta, NDArray[Any]], None], backlog: int | None = 64
     ) -> None:
         self.on_message(port, lambda message: handler(*read_pdu(message)), backlog)
+
+    def on_idle(self) -> None:
+        """Called when a port's queue has run empty. It must not raise."""
 
     def publish(self, port: str, meta: Meta, data: NDArray[Any] | bytes) -> None:
         self.message_port_pub(pmt.intern(port), make_pdu(meta, data))

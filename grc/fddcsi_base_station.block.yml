@@ -1,0 +1,139 @@
+id: fddcsi_base_station
+label: Base Station
+category: '[FDD CSI]'
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: link.antennas
+  hide: part
+- id: pilot_type
+  label: Pilot type
+  dtype: int
+  default: '1'
+  options: ['1', '2']
+  option_labels: ['1: a symbol per beam', '2: one symbol']
+- id: comb
+  label: Comb
+  dtype: int
+  default: '4'
+- id: feedback_bits
+  label: Feedback bits
+  dtype: raw
+  default: None
+- id: method
+  label: Method
+  dtype: enum
+  default: "'enhanced'"
+  options: ["'enhanced'", "'published'"]
+  option_labels: [Enhanced, Published]
+  hide: part
+- id: feedback
+  label: Feedback
+  dtype: string
+  default: air
+  options: [air, wired]
+  option_labels: [Over the air, Wired]
+- id: calibration
+  label: Calibration file
+  dtype: file_open
+  default: ''
+- id: tracking
+  label: Tracking
+  dtype: bool
+  default: 'False'
+- id: time_grid
+  label: TX time grid (samples)
+  dtype: int
+  default: '1'
+  hide: part
+- id: options
+  label: Estimator options
+  dtype: raw
+  default: '{}'
+  hide: part
+
+inputs:
+- domain: stream
+  label: rx
+  dtype: complex
+  multiplicity: ${antennas}
+- domain: message
+  id: async_msgs
+  optional: true
+- domain: message
+  id: data
+  optional: true
+- domain: message
+  id: reports
+  optional: true
+  hide: ${ feedback != 'wired' }
+
+outputs:
+- domain: stream
+  label: tx
+  dtype: complex
+  multiplicity: ${antennas}
+- domain: message
+  id: csi
+  optional: true
+- domain: message
+  id: paths
+  optional: true
+- domain: message
+  id: soundings
+  optional: true
+- domain: message
+  id: announcements
+  optional: true
+  hide: ${ feedback != 'wired' }
+
+templates:
+  imports: from gnuradio import fddcsi
+  make: |-
+    fddcsi.base_station(
+        ${link},
+        pilot_type=${pilot_type},
+        comb=${comb},
+        feedback_bits=${feedback_bits},
+        method=${method},
+        feedback=${feedback},
+        calibration=${calibration},
+        tracking=${tracking},
+        time_grid=${time_grid},
+        **${options},
+    )
+  callbacks:
+  - set_pilot_type(${pilot_type})
+  - set_comb(${comb})
+  - set_feedback_bits(${feedback_bits})
+
+documentation: |-
+  The station's whole side of the loop: it hears soundings, answers with beamformed pilots and rebuilds the downlink channel from the user's reports.
+
+  In, rx: one stream an antenna from the radio, at the link's sample rate (samples/s).
+  In, async_msgs: from the radio's sink, to count late bursts and underflows.
+  In, data: extra symbols [symbol, subcarrier, antenna] for the next downlink burst.
+  In, reports; out, announcements: bytes from and to the user, if wired.
+  Out, tx: timed bursts, full scale 1.0. Set the sink's length tag to packet_len.
+  Out, csi: the downlink channel [subcarrier, antenna], with the keys pdu_num, rx_time, estimated_nmse_db and model_mismatch.
+  Out, paths: complex gains, with the keys delay (s, from the burst's timing), angle (rad from broadside) and path_id.
+  Out, soundings: the uplink channel [subcarrier, antenna] before calibration.
+
+  Antennas: the number of ports; leave it at the link's.
+  Pilot type: 1 sends one OFDM symbol for each beam; 2 shares one symbol among the beams.
+  Comb: one pilot on every this many subcarriers.
+  Feedback bits: the budget of a report, framing aside. None makes quantisation negligible.
+  Method: Published is the paper's algorithm, for comparison.
+  Feedback: announcement and report ride in the bursts, or use the message ports (gr-zeromq). Both ends must agree.
+  Calibration file: from `fddcsi calibrate`; empty for none.
+  Tracking: start from the last sounding's paths, which is faster and keeps each path_id.
+  TX time grid: transmit times are rounded up to a multiple of this many samples.
+  Estimator options: a dict of PathEstimator's keywords, such as {'max_paths': 16}.
+
+file_format: 1

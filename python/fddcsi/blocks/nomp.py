@@ -1,0 +1,110 @@
+"""Streaming path estimation."""
+
+import itertools
+import os
+import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pmt
+from numpy.typing import NDArray
+
+from .. import estimation
+from .._messaging import subscriber_backlog
+from ..calibration import CalibrationSource, resolve_calibration
+from ..calibration.calibration import inverse
+from ..checks import whole_number
+from ..estimation import PathEstimator, Paths
+from ..link import Link
+from ..pdu import Meta
+from .loop_pdus import paths_meta
+from .message_block import MessageBlock
+
+PORT = pmt.intern("pdus")
+LISTENER_BACKLOG = 16
+LISTENER_PATIENCE = 5.0  # seconds without progress; a listener that has stopped makes none
+
+
+class nomp(MessageBlock):
+    """Finds the paths in each sounding PDU and publishes them as a paths PDU.
+
+    Args:
+        tracking: Follow the last sounding's paths, which is faster and keeps their `path_id`.
+        lossless: For replay. Drop nothing, use every core (one, if tracking) and wait for the
+            listeners. The pilot extractor must be lossless too, or memory grows.
+        backlog: When more soundings than this wait, all but the newest are dropped.
+        options: Those of `PathEstimator`.
+
+    Counters: `soundings`, `overrun`, `invalid`.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        *,
+        calibration: CalibrationSource = None,
+        tracking: bool = False,
+        lossless: bool = False,
+        backlog: int = 64,
+        **options: Any,
+    ) -> None:
+        super().__init__("nomp", outputs=("pdus",))
+        self._link = link = link.on_air()
+        self._lossless = lossless
+        self._workers = len(os.sched_getaffinity(0)) if lossless and not tracking else 1
+        self._estimators = itertools.cycle(
+            [estimation.PathTracker(link, **options).update]
+            if tracking
+            else [PathEstimator(link, **options).estimate for _ in range(self._workers)]
+        )
+        self._pool = ThreadPoolExecutor(self._workers, "fddcsi-nomp")
+        self._running: deque[tuple[Meta, Future[Paths]]] = deque()
+        self.set_calibration(calibration)
+        backlog = whole_number("backlog", backlog, 0, 1 << 16)
+        self.on_pdu("pdus", self._estimate, None if lossless else backlog)
+
+    def set_calibration(self, calibration: CalibrationSource) -> None:
+        resolved = resolve_calibration(calibration, self._link)
+        self._correction = inverse(resolved.rx) if resolved else None
+
+    def _estimate(self, meta: Meta, channel: NDArray[Any]) -> None:
+        shape, correction = self._link.uplink.shape, self._correction
+        if channel.dtype != np.complex64 or channel.shape != shape:
+            raise ValueError(f"a sounding is c32 {shape}, not {channel.dtype} {channel.shape}")
+        if correction is not None:
+            channel *= correction
+        estimate = next(self._estimators)
+        if self._workers == 1:
+            self._publish(meta, estimate(channel))
+            return
+        self._running.append((meta, self._pool.submit(estimate, channel)))
+        if len(self._running) > self._workers:
+            self._publish_oldest()
+
+    def on_idle(self) -> None:
+        while self._running:
+            self._publish_oldest()
+
+    def _publish_oldest(self) -> None:
+        meta, future = self._running.popleft()
+        if future.exception():
+            self.tally.warn("invalid", f"dropped a sounding: {future.exception()}")
+        else:
+            self._publish(meta, future.result())
+
+    def _publish(self, meta: Meta, paths: Paths) -> None:
+        if self._lossless:
+            self._wait_for_listeners()
+        self.tally.count("soundings")
+        self.publish("pdus", meta | paths_meta(paths), paths.gain)
+
+    def _wait_for_listeners(self) -> None:
+        # Each wait has an end, or a flowgraph whose listener has stopped could never stop.
+        deadline = time.monotonic() + LISTENER_PATIENCE
+        while subscriber_backlog(self.to_basic_block(), PORT) > LISTENER_BACKLOG:
+            if time.monotonic() > deadline:
+                self.tally.warn("stalled", "a listener takes no more paths")
+                return
+            time.sleep(0.0005)
