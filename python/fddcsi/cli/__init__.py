@@ -14,11 +14,15 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from .._version import __version__
+from ..waveform import log_to_stderr
+
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="fddcsi", description="Downlink channel reconstruction for FDD arrays."
     )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for module in pkgutil.iter_modules(__path__):
         if not module.name.startswith("_"):
@@ -34,6 +38,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
+    log_to_stderr()
     # A polite kill closes files just as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
