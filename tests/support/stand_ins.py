@@ -9,7 +9,8 @@ from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.pdu import DeviceTime, from_pmt, to_pmt
 
-from .flowgraphs import Collector
+from .flowgraphs import Collector, running, wait_until
+from .links import make_link
 
 PADDING = 64
 
@@ -104,7 +105,7 @@ class StandIn(gr.sync_block):
         self.position = 0  # ticks since the first sample, gaps included
         self.silent = False
         self.heard = []  # the positions at which bursts began
-        self._pieces, self._grid, self._keep, self._dawdle = [], grid, keep, dawdle
+        self._pieces, self.grid, self._keep, self.dawdle = [], grid, keep, dawdle
         self._first_tick = None
         self._deaf_until = 0
 
@@ -122,9 +123,9 @@ class StandIn(gr.sync_block):
         return DeviceTime(seconds, ticks / rate)
 
     def respond(self, samples, cause, number):
-        time.sleep(self._dawdle)
+        time.sleep(self.dawdle)
         position = cause + round(self.link.turnaround * self.link.sample_rate)
-        position += -(self._first_tick + position) % self._grid
+        position += -(self._first_tick + position) % self.grid
         if not self.silent:
             self.talker.send(samples, tx_time=self.time_at(position), pdu_num=number)
 
@@ -177,15 +178,18 @@ class Station(StandIn):
 
     def __init__(self, link, **options):
         super().__init__(link, link.antennas, **options)
-        self.weights = np.exp(1j * np.arange(link.antennas) ** 2) / np.sqrt(link.antennas)
-        self._burst = ofdm_burst(link, self.weights)
+        self.steer(np.exp(1j * np.arange(link.antennas) ** 2) / np.sqrt(link.antennas))
+        self.numbered = True  # by the time at which it hears them
         self._answered = 0
+
+    def steer(self, weights):
+        self.weights, self._burst = weights, ofdm_burst(self.link, weights)
 
     def react(self, until):
         link = self.link
         for start in self.heard[self._answered :]:
             number = round((start / link.sample_rate - link.turnaround) / link.sounding_period)
-            self.respond(self._burst, start, number)
+            self.respond(self._burst, start, number if self.numbered else None)
             self._answered += 1
 
 
@@ -208,3 +212,21 @@ class Bench(gr.top_block):
         attach(self, channel, self.user, 0, "user_async_msgs")
         attach(self, channel, self.station, 1, "station_async_msgs")
         self.msg_connect(channel, "truth", self.truth, "pdus")
+
+    def run_for(self, soundings):
+        """Runs until the user is past the answer to the last of these soundings."""
+        link = self.user.link
+        end = (soundings * link.sounding_period + 2 * link.turnaround) * link.sample_rate
+        with running(self):
+            wait_until(lambda: min(self.user.position, self.station.position) >= end)
+        return self
+
+
+def short_link(**changes):
+    """A link on which a period is a few bursts long, so that tests are quick."""
+    return make_link(**{"sounding_period": 250e-6, "turnaround": 200e-6} | changes)
+
+
+def sent_at(link, sounding):
+    """The user's sample at which it sends a sounding."""
+    return round((sounding * link.sounding_period + link.turnaround) * link.sample_rate)

@@ -277,8 +277,10 @@ class Air:
             index = round(clock.from_air(max(timetable.sent_until, 0)))
             return index, not timetable.streaming
         slot = self._silent_until(end) + timetable.slack
+        if burst.continuous:  # the first slot, or else as soon as may be
+            slot = self._turnaround * (1 if end is End.USER else 2)
         if slot == math.inf:
-            slot = max(side.heard_until, far.heard_until)
+            slot = side.heard_until
         return math.ceil(clock.from_air(max(slot, free_from)) - 1e-3), False
 
     def _send(self, end: End, burst: Burst, index: int, late: bool) -> str:

@@ -1,7 +1,9 @@
 """What is wrong with the simulated radios."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ..checks import finite_number, one_of, positive_number, whole_number
 from .randomness import Draw, generator
@@ -69,7 +71,7 @@ class Impairments:
             clock_ppm=2.0,
             time_grid=4,
             chain_gain_db=1.5,
-            chain_phase=3.141592653589793,
+            chain_phase=math.pi,
             chain_delay=0.5,
             roll_off_db=1.0,
             dc_offset_dbfs=-55.0,
@@ -101,9 +103,13 @@ class Impairments:
         """Faults are evenly spaced, so that their cost hardly varies with the seed."""
         if sounding in self.faults or self.fault_interval is None:
             return self.faults.get(sounding)
-        shift = generator(seed, Draw.FAULTS).integers(self.fault_interval * len(_FAULT_CYCLE))
-        turn, wait = divmod(sounding + int(shift), self.fault_interval)
+        turn, wait = divmod(sounding + _fault_shift(seed), self.fault_interval)
         return None if wait else _FAULT_CYCLE[turn % len(_FAULT_CYCLE)]
+
+
+@lru_cache(maxsize=1)
+def _fault_shift(seed: int) -> int:
+    return int(generator(seed, Draw.FAULTS).integers(1 << 48))
 
 
 def impairments_of(radio: str | Impairments) -> Impairments:
