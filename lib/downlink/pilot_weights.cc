@@ -1,0 +1,194 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "downlink/rows.h"
+
+#include <cmath>
+#include <numeric>
+
+namespace gr::fddcsi::downlink
+{
+
+namespace
+{
+
+// The share of the power that goes everywhere, so that the user hears paths without an anchor.
+constexpr double broadcast_share = 0.35;
+constexpr double difference_beam_power = 0.02;
+constexpr int sharing_rounds = 6;
+
+/// The same endless sequence of QPSK blocks on every machine (SplitMix64).
+class Scrambler
+{
+public:
+    Block next()
+    {
+        static constexpr double signs[4][2] = {{1, 1}, {-1, 1}, {1, -1}, {-1, -1}};
+        if (d_left == 0) {
+            d_bits = d_state += 0x9e3779b97f4a7c15;
+            d_bits = (d_bits ^ d_bits >> 30) * 0xbf58476d1ce4e5b9;
+            d_bits = (d_bits ^ d_bits >> 27) * 0x94d049bb133111eb;
+            d_bits ^= d_bits >> 31;
+            d_left = 8;
+        }
+        const double *a = signs[d_bits & 3], *b = signs[d_bits >> 2 & 3];
+        const double *c = signs[d_bits >> 4 & 3], *d = signs[d_bits >> 6 & 3];
+        d_bits >>= 8;
+        --d_left;
+        return {Lanes{a[0], a[1], b[0], b[1]}, Lanes{c[0], c[1], d[0], d[1]}};
+    }
+
+private:
+    std::uint64_t d_state = 0, d_bits = 0;
+    int d_left = 0;
+};
+
+/// The amplitudes of each anchor's sum and difference beams. Each round moves power to the beams
+/// that lower the expected error most; all of it is smooth, so rounding cannot tip a choice.
+std::vector<double> beam_amplitudes(const Model& model, double pilots)
+{
+    const int antennas = model.band.antennas;
+    const std::size_t anchors = model.anchors.size(), beams = 2 * anchors;
+    const auto shapes = array_shapes(antennas);
+    std::vector<std::vector<Complex>> directions;
+    double sum = 0;
+    for (const Anchor& anchor : model.anchors) {
+        directions.push_back(steering(antennas, anchor.per_antenna));
+        sum += std::exp2(-anchor.level);
+    }
+    std::vector<double> overlap(beams * beams), prior(beams);
+    for (std::size_t left = 0; left < anchors; ++left) {
+        prior[2 * left] = std::exp2(-model.anchors[left].level) / sum;
+        prior[2 * left + 1] = prior[2 * left] * difference_beam_power;
+        for (std::size_t right = 0; right <= left; ++right) {
+            const auto products = correlate(shapes, directions[left], directions[right]);
+            for (int a = 0; a < 2; ++a)
+                for (int b = 0; b < 2; ++b)
+                    overlap[(2 * left + a) * beams + 2 * right + b] =
+                        overlap[(2 * right + b) * beams + 2 * left + a] = std::norm(products[a][b]);
+        }
+    }
+    const auto through_overlap = [&](const std::vector<double>& values, std::size_t beam) {
+        return std::inner_product(values.begin(), values.end(), &overlap[beam * beams], 0.0);
+    };
+
+    std::vector<double> share(beams, 1.0 / beams), worth(beams);
+    for (int round = 0; round < sharing_rounds; ++round) {
+        for (std::size_t beam = 0; beam < beams; ++beam) {
+            const double gain =
+                antennas * (1 - broadcast_share) * through_overlap(share, beam) + broadcast_share;
+            const double error = 1 / (1 / prior[beam] + pilots * model.snr * gain);
+            worth[beam] = error * error;
+        }
+        for (std::size_t beam = 0; beam < beams; ++beam)
+            share[beam] *= std::sqrt(through_overlap(worth, beam));
+        const double scale = 1 / std::accumulate(share.begin(), share.end(), 0.0);
+        for (double& value : share)
+            value *= scale;
+    }
+    for (double& value : share)
+        value = std::sqrt(value * (1 - broadcast_share));
+    return share;
+}
+
+/// Writes the lanes of one block of pilots that are not padding, at unit norm.
+void write_normalised(const Block* antennas, int count, int pilots, std::complex<float>* weights)
+{
+    Lanes power = Lanes{} + 1e-12;
+    for (int antenna = 0; antenna < count; ++antenna)
+        power += antennas[antenna].norm();
+    for (int lane = 0; lane < pilots; ++lane) {
+        const double scale = 1 / std::sqrt(power[lane]);
+        for (int antenna = 0; antenna < count; ++antenna)
+            *weights++ = std::complex<float>(get(antennas[antenna], lane) * scale);
+    }
+}
+
+/// Each pilot is a pseudo-random mix of all the beams.
+class MixedBeams
+{
+public:
+    MixedBeams(const Model& model, const PilotGrid& grid, const std::vector<PlaneWave>& waves)
+        : d_waves(waves), d_amplitudes(beam_amplitudes(model, grid.size())),
+          d_shapes(array_shapes(model.band.antennas)), d_wave(model.band.antennas)
+    {
+    }
+
+    void operator()(int block, Row& pilots)
+    {
+        const std::size_t antennas = d_wave.size();
+        for (Block& weight : pilots)
+            weight = d_scrambler.next() * (Lanes{} + std::sqrt(broadcast_share));
+        for (std::size_t anchor = 0; anchor < d_waves.size(); ++anchor) {
+            d_waves[anchor].write(block, d_wave);
+            for (std::size_t first = 0; first < pilots.size(); first += antennas) {
+                const Block sum = d_scrambler.next() * (Lanes{} + d_amplitudes[2 * anchor]);
+                const Block difference =
+                    d_scrambler.next() * (Lanes{} + d_amplitudes[2 * anchor + 1]);
+                for (std::size_t antenna = 0; antenna < antennas; ++antenna)
+                    pilots[first + antenna] =
+                        add_matched(pilots[first + antenna], d_wave[antenna],
+                                    sum + difference * (Lanes{} + d_shapes[antenna][1]));
+            }
+        }
+    }
+
+private:
+    const std::vector<PlaneWave>& d_waves;
+    std::vector<double> d_amplitudes;
+    ArrayShapes d_shapes;
+    Row d_wave;
+    Scrambler d_scrambler;
+};
+
+/// The paper's: a beam for each symbol or, if there is one symbol, the beams in turn on its tones.
+void single_beams(const std::vector<PlaneWave>& waves, int repeats, int block, Row& pilots)
+{
+    Row wave(pilots.size() / repeats);
+    for (int repeat = 0; repeat < repeats; ++repeat)
+        for (int lane = 0; lane < block_tones; ++lane) {
+            const int beam = repeats > 1 ? repeat : block * block_tones + lane;
+            waves[beam % waves.size()].write(block, wave);
+            for (std::size_t antenna = 0; antenna < wave.size(); ++antenna)
+                set(pilots[repeat * wave.size() + antenna], lane,
+                    std::conj(get(wave[antenna], lane)));
+        }
+}
+
+template <typename Beams>
+void write_weights(const PilotGrid& grid, int antennas, Beams beams, std::complex<float>* weights)
+{
+    Row pilots(static_cast<std::size_t>(grid.repeats) * antennas);
+    const int tones = static_cast<int>(grid.tones.size());
+    simd::dispatch([&](auto) {
+        for (int tone = 0; tone < tones; tone += block_tones) {
+            beams(tone / block_tones, pilots);
+            for (std::size_t repeat = 0; repeat < pilots.size() / antennas; ++repeat)
+                write_normalised(&pilots[repeat * antennas], antennas,
+                                 std::min(block_tones, tones - tone),
+                                 weights + (repeat * tones + tone) * antennas);
+        }
+    });
+}
+
+} // namespace
+
+void pilot_weights(const Model& model, const PilotGrid& grid, std::complex<float>* weights)
+{
+    const int antennas = model.band.antennas;
+    if (antennas == 1 || model.anchors.empty()) {
+        std::fill_n(weights, grid.size() * antennas, 1 / std::sqrt(1.0f * antennas));
+        return;
+    }
+    const Tones tones(model.band, grid.tones);
+    std::vector<PlaneWave> waves;
+    for (const Anchor& anchor : model.anchors)
+        waves.emplace_back(model, tones, Anchor{0, anchor.per_antenna});
+    const auto published = [&](int block, Row& pilots) {
+        single_beams(waves, grid.repeats, block, pilots);
+    };
+    if (model.published)
+        write_weights(grid, antennas, published, weights);
+    else
+        write_weights(grid, antennas, MixedBeams(model, grid, waves), weights);
+}
+
+} // namespace gr::fddcsi::downlink

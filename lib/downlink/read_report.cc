@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "downlink/basis.h"
+#include "downlink/payload.h"
+
+#include <limits>
+#include <stdexcept>
+
+namespace gr::fddcsi::downlink
+{
+
+Report read_report(const Model& model, const std::vector<std::uint8_t>& bytes)
+{
+    if (bytes.size() > payload_limit(model))
+        throw std::invalid_argument("the report is longer than its plan allows");
+    if (bytes.empty() || model.anchors.empty())
+        return {};
+    const Payload payload = decode(model, bytes);
+    const Band& band = model.band;
+
+    std::vector<Anchor> anchors = model.anchors;
+    std::vector<Term> terms = announced_terms(model);
+    for (const auto [delay, direction] : payload.found) {
+        const auto more = found_terms(model, static_cast<int>(anchors.size()));
+        terms.insert(terms.end(), more.begin(), more.end());
+        anchors.push_back({1.0 * delay / found_grid / band.subcarriers,
+                           1.0 * direction / found_grid / band.antennas});
+    }
+
+    Report report;
+    Vector coordinates(terms.size());
+    for (std::size_t index = 0; index < terms.size(); ++index) {
+        coordinates[index] = payload.points[index].value() * from_steps(payload.spacing / 2.0);
+        report.terms += payload.points[index].ring() > 0;
+    }
+    const Vector gains = report_basis(channel_gram(model, anchors, terms)).to_gains(coordinates);
+    constexpr double largest_shape = 3;
+    if (!(largest_shape * gains.cwiseAbs().sum() < std::numeric_limits<float>::max()))
+        throw std::invalid_argument("the report's gains are too large for a complex64 channel");
+
+    report.channel = expand(std::move(anchors), terms, gains);
+    report.common_delay = 1.0 * payload.common_delay / common_delay_grid(model) / band.subcarriers;
+    report.nmse = from_steps(-payload.accuracy);
+    report.mismatch = payload.mismatch;
+    report.regularised = payload.regularised;
+    return report;
+}
+
+} // namespace gr::fddcsi::downlink

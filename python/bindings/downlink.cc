@@ -1,0 +1,120 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "band_cast.h"
+
+#include <gnuradio/fddcsi/downlink.h>
+
+#include <pybind11/complex.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::fddcsi::downlink;
+
+namespace
+{
+
+template <typename T>
+using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
+using Samples = Array<std::complex<float>>;
+using AnchorFields = std::tuple<double, double, int, bool>;
+
+void require(bool condition, const char* message)
+{
+    if (!condition)
+        throw std::invalid_argument(message);
+}
+
+Model make_model(const py::handle& band, const std::vector<AnchorFields>& anchors, bool published,
+                 bool narrowband, double snr, double unannounced, int feedback_bits)
+{
+    Model model{to_band(band), {}, published, narrowband, snr, unannounced, feedback_bits};
+    model.band.validate();
+    for (const auto& [per_tone, per_antenna, level, ambiguous] : anchors)
+        model.anchors.push_back({per_tone, per_antenna, level, ambiguous});
+    return model;
+}
+
+PilotGrid to_grid(const Model& model, const Array<int>& tones, int repeats)
+{
+    PilotGrid grid{{tones.data(), tones.data() + tones.size()}, repeats};
+    const auto in_band = [&](int tone) { return tone >= 0 && tone < model.band.subcarriers; };
+    require(repeats > 0 && std::all_of(grid.tones.begin(), grid.tones.end(), in_band),
+            "the pilots must lie in the band");
+    return grid;
+}
+
+Samples weights_of(const Model& model, const Array<int>& tones, int repeats)
+{
+    const PilotGrid grid = to_grid(model, tones, repeats);
+    Samples weights({static_cast<int>(grid.size()), model.band.antennas});
+    auto* values = weights.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        pilot_weights(model, grid, values);
+    }
+    return weights;
+}
+
+py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats,
+                     const Samples& weights, const Array<std::complex<double>>& received,
+                     bool common_delay)
+{
+    const PilotGrid grid = to_grid(model, tones, repeats);
+    require(received.size() == tones.size() * repeats &&
+                weights.size() == received.size() * model.band.antennas,
+            "there must be weights and a received value for each pilot");
+    std::vector<std::uint8_t> payload;
+    {
+        const py::gil_scoped_release released;
+        payload = estimate_gains(model, grid, weights.data(), received.data(), common_delay);
+    }
+    return std::string(payload.begin(), payload.end());
+}
+
+Report report_of(const Model& model, const std::string& payload)
+{
+    const py::gil_scoped_release released;
+    return read_report(model, {payload.begin(), payload.end()});
+}
+
+Samples channel_of(const Model& model, const Report& report)
+{
+    Samples channel({model.band.subcarriers, model.band.antennas});
+    auto* values = channel.mutable_data();
+    {
+        const py::gil_scoped_release released;
+        reconstruct(model, report, values);
+    }
+    return channel;
+}
+
+bool paths_are_bent(const py::handle& band, const Array<double>& per_tone,
+                    const Array<double>& per_antenna, const Array<std::complex<double>>& gain)
+{
+    Expansion channel;
+    for (py::ssize_t index = 0; index < gain.size(); ++index) {
+        channel.anchors.push_back({per_tone.at(index), per_antenna.at(index)});
+        channel.gains.push_back({gain.at(index)});
+    }
+    return bent_wavefronts(to_band(band), channel);
+}
+
+} // namespace
+
+PYBIND11_MODULE(_downlink, module)
+{
+    py::class_<Report>(module, "Report")
+        .def_readonly("common_delay", &Report::common_delay)
+        .def_readonly("terms", &Report::terms)
+        .def_readonly("nmse", &Report::nmse)
+        .def_readonly("mismatch", &Report::mismatch)
+        .def_readonly("regularised", &Report::regularised)
+        .def_property_readonly("anchors",
+                               [](const Report& report) { return report.channel.anchors.size(); });
+    py::class_<Model>(module, "Model")
+        .def(py::init(&make_model))
+        .def("pilot_weights", &weights_of)
+        .def("estimate_gains", &payload_of)
+        .def("read_report", &report_of)
+        .def("reconstruct", &channel_of);
+    module.def("bent_wavefronts", &paths_are_bent);
+}

@@ -1,0 +1,172 @@
+"""The integers that the station announces, and their bytes: see docs/wire-formats.md."""
+
+import struct
+import zlib
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import limits
+from ..link import Link
+from .framing import ANNOUNCEMENT
+
+MAX_LEVEL = 31
+MAX_PRECISION = 31
+MAX_FEEDBACK_BYTES = 1000
+MAX_FRACTION_BITS = 14
+SNR_LEVELS = range(-10, 22)
+
+
+class Anchor(NamedTuple):
+    """A quantised path. Its level sets the steps of its delay and sine."""
+
+    level: int  # halvings of power below the first anchor
+    delay: int
+    sine: int
+    alias: bool  # another direction for the anchor before it
+
+
+class Announcement(NamedTuple):
+    sounding: int
+    published: bool
+    narrowband: bool
+    mismatch: bool  # as the uplink shows it
+    scattered: bool  # whether pilots leave the regular comb
+    pilot_type: int
+    comb: int
+    symbols: int
+    feedback_bytes: int  # 0 for no budget
+    snr: int  # of the uplink, in doublings
+    unannounced: int  # the share of the power without an anchor, in halvings
+    precision: int  # the first anchor's power over its quantisation error, in doublings
+    anchors: tuple[Anchor, ...]
+
+
+def steps(link: Link, precision: int, level: int) -> tuple[int, int]:
+    """An anchor's steps in one resolution cell of delay, and from broadside to endfire."""
+    bits = min(max((precision - level) // 2, 2), MAX_FRACTION_BITS)
+    return 1 << bits, link.antennas << bits if link.antennas > 1 else 0
+
+
+def to_bytes(link: Link, announcement: Announcement) -> bytes:
+    writer = _Writer()
+    _code(writer, link, announcement)
+    return ANNOUNCEMENT.seal(announcement.sounding, writer.to_bytes(), _fingerprint(link))
+
+
+def from_bytes(link: Link, data: bytes) -> Announcement:
+    sounding, payload = ANNOUNCEMENT.open(data, _fingerprint(link))
+    reader = _Reader(payload)
+    announcement = _code(reader, link, _BLANK._replace(sounding=sounding))
+    if reader.number:
+        raise ValueError("the announcement is longer than its paths need")
+    return announcement
+
+
+_BLANK = Announcement(0, False, False, False, False, 1, 1, 0, 0, 0, 0, 0, ())
+_BLANK_ANCHOR = Anchor(0, 0, 0, False)
+
+
+class _Writer:
+    """Makes one number of digits that each have their own radix, the first the lowest."""
+
+    def __init__(self) -> None:
+        self._number, self._place = 0, 1
+
+    def digit(self, value: int, radix: int, least: int = 0) -> int:
+        self._number += (value - least) * self._place
+        self._place *= radix
+        return value
+
+    def to_bytes(self) -> bytes:
+        return self._number.to_bytes(-(-self._number.bit_length() // 8), "little")
+
+
+class _Reader:
+    def __init__(self, payload: bytes) -> None:
+        self.number = int.from_bytes(payload, "little")
+
+    def digit(self, _: int, radix: int, least: int = 0) -> int:
+        self.number, value = divmod(self.number, radix)
+        return value + least
+
+
+def _count(coder: _Writer | _Reader, value: int, most: int) -> int:
+    """A number that is usually small: its length in bits, then all bits but the top one."""
+    length = coder.digit(value.bit_length(), most.bit_length() + 1)
+    if not length:
+        return 0
+    least = 1 << length - 1
+    return coder.digit(value, min(least, most + 1 - least), least)
+
+
+def _code(coder: _Writer | _Reader, link: Link, given: Announcement) -> Announcement:
+    """The format, for both directions: a writer echoes `given`, and a reader ignores it."""
+    published, narrowband, mismatch, scattered = (
+        bool(coder.digit(flag, 2))
+        for flag in (given.published, given.narrowband, given.mismatch, given.scattered)
+    )
+    pilot_type = coder.digit(given.pilot_type, 2, 1)
+    comb = 1 + _count(coder, given.comb - 1, link.downlink_subcarriers - 1)
+    feedback_bytes = _count(coder, given.feedback_bytes, MAX_FEEDBACK_BYTES)
+    snr = coder.digit(given.snr, len(SNR_LEVELS), SNR_LEVELS[0])
+    unannounced = coder.digit(given.unannounced, MAX_LEVEL + 1)
+    precision = coder.digit(given.precision, MAX_PRECISION + 1)
+    count = _count(coder, len(given.anchors), limits.MAX_PATHS)
+    if pilot_type == 2 or not count:
+        symbols = min(count, 1)
+    elif published:
+        symbols = count
+    else:
+        symbols = 1 + _count(coder, given.symbols - 1, limits.MAX_PATHS - 1)
+    anchors = _code_anchors(coder, link, precision, given.anchors or (_BLANK_ANCHOR,) * count)
+    return Announcement(
+        given.sounding,
+        published,
+        narrowband,
+        mismatch,
+        scattered,
+        pilot_type,
+        comb,
+        symbols,
+        feedback_bytes,
+        snr,
+        unannounced,
+        precision,
+        anchors,
+    )
+
+
+def _code_anchors(
+    coder: _Writer | _Reader, link: Link, precision: int, given: tuple[Anchor, ...]
+) -> tuple[Anchor, ...]:
+    if not given:
+        return ()
+    tones = link.downlink_subcarriers
+    cells = [anchor.delay // steps(link, precision, anchor.level)[0] for anchor in given]
+    first = coder.digit(min(cells), tones + 2, -(tones // 2) - 1)
+    span = 1 + _count(coder, max(cells) - min(cells), tones + 1)
+    any_alias = coder.digit(any(anchor.alias for anchor in given), 2)
+
+    anchors: list[Anchor] = []
+    level = delay = 0
+    for anchor in given:
+        alias = bool(anchors and any_alias and coder.digit(anchor.alias, 2))
+        while anchors and not alias and level < MAX_LEVEL and coder.digit(anchor.level > level, 2):
+            level += 1
+        delay_steps, sine_steps = steps(link, precision, level)
+        if not alias:
+            delay = coder.digit(anchor.delay, span * delay_steps, first * delay_steps)
+        sine = coder.digit(anchor.sine, 2 * sine_steps + 1, -sine_steps)
+        anchors.append(Anchor(level, delay, sine, alias))
+    return tuple(anchors)
+
+
+@lru_cache(maxsize=8)
+def _fingerprint(link: Link) -> int:
+    """The CRC-32 of what the downlink's model rests on, to single precision."""
+    lengths = (link.subcarrier_spacing, link.downlink_carrier, link.element_spacing)
+    with np.errstate(over="ignore"):
+        essentials = struct.pack("<II", *link.downlink.shape) + np.array(lengths, "<f4").tobytes()
+    return zlib.crc32(essentials + link.downlink_mask.tobytes())

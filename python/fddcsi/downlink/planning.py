@@ -1,0 +1,190 @@
+"""The station's choices: which paths to announce, how finely, and on which tones."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _downlink, limits  # type: ignore[attr-defined]
+from ..checks import one_of, whole_number
+from ..estimation import Paths
+from ..link import Link
+from . import announcement
+from .announcement import Anchor, Announcement
+from .comb import confuses
+from .framing import SOUNDINGS
+from .plan import PilotPlan, check_link, most_mixed_symbols, turns_per_sine
+
+METHODS = ("enhanced", "published")
+
+_LEAST_SYMBOLS = 4  # dropping paths does not take Type 1 below this
+_FADING_MARGIN = 16  # how much stronger than in the uplink a path may well be in the downlink
+_MOST_UNEXPLAINED = 0.05  # of the uplink's power, beyond its noise
+_MOST_ALIASES = 4  # on each side
+
+
+class _Uplink(NamedTuple):
+    """Powers are shares of the paths' total."""
+
+    order: list[int]  # of the paths that have any power, strongest first
+    shares: list[float]  # in that order
+    noise: float  # in one tone and antenna
+    path_noise: float  # in one path's gain
+    unexplained: float
+
+
+def plan_pilots(
+    link: Link,
+    paths: Paths,
+    pilot_type: int = 1,
+    comb: int = 4,
+    feedback_bits: int | None = None,
+    sounding: int = 0,
+    method: str = "enhanced",
+) -> PilotPlan:
+    """Plans the downlink pilots that measure the uplink's paths at the other carrier.
+
+    Args:
+        pilot_type: 1 takes up to one OFDM symbol for each path; 2 takes one in all.
+        comb: One tone in this many carries a pilot.
+        feedback_bits: The report takes at most `feedback_bits // 8` bytes and 8 of framing.
+            With None it takes what it needs to add next to no error.
+        sounding: A number that the announcement and the report carry, modulo 65536.
+        method: "published" is the paper's: one beam and one least-squares gain for each path.
+    """
+    check_link(link)
+    check_paths(paths)
+    if len(paths) > limits.MAX_PATHS:
+        raise ValueError(f"{len(paths)} paths are over the limit of {limits.MAX_PATHS}")
+    pilot_type = whole_number("pilot_type", pilot_type, 1, 2)
+    comb = min(whole_number("comb", comb, 1, limits.MAX_SUBCARRIERS), link.downlink_subcarriers)
+    sounding = whole_number("sounding", sounding, 0, 2**64 - 1) % SOUNDINGS
+    published = one_of("method", method, METHODS) == "published"
+    feedback_bytes = 0
+    if feedback_bits is not None:
+        feedback_bytes = whole_number("feedback_bits", feedback_bits, 16, 2**31) // 8
+        feedback_bytes = min(feedback_bytes, announcement.MAX_FEEDBACK_BYTES)
+
+    uplink = _survey(paths)
+    # Reverse water-filling says how weak a path can be and still earn a bit.
+    water = _water_level(uplink.shares, 8 * feedback_bytes) if feedback_bytes else 0.0
+    kept = sum(published or share * _FADING_MARGIN >= water for share in uplink.shares)
+    unannounced = sum(uplink.shares[kept:]) + _undetected(paths, uplink)
+    strongest = uplink.shares[0] if kept else 1.0
+    precision = _doublings(
+        8 * strongest / max(uplink.path_noise, water / 8), 0, announcement.MAX_PRECISION
+    )
+    anchors = _anchors(link, paths, uplink, kept, precision, with_aliases=not published)
+
+    symbols = min(kept, 1) if pilot_type == 2 else kept
+    if pilot_type == 1 and not published:
+        symbols = max(kept, min(len(uplink.order), _LEAST_SYMBOLS))
+        symbols = min(symbols, most_mixed_symbols(link, comb))
+    cells = paths.delay[uplink.order[:kept]] * link.subcarrier_spacing * link.downlink_subcarriers
+    snr_levels = announcement.SNR_LEVELS
+    announced = Announcement(
+        sounding=sounding,
+        published=published,
+        narrowband=published and paths.narrowband,
+        mismatch=uplink.unexplained > _MOST_UNEXPLAINED or _bent(paths),
+        scattered=not published and confuses(link, comb, cells),
+        pilot_type=pilot_type,
+        comb=comb,
+        symbols=symbols,
+        feedback_bytes=feedback_bytes,
+        snr=_doublings(1 / uplink.noise, snr_levels[0], snr_levels[-1]),
+        unannounced=-_doublings(unannounced, -announcement.MAX_LEVEL, 0),
+        precision=precision,
+        anchors=anchors,
+    )
+    return PilotPlan(link, announced, announcement.to_bytes(link, announced))
+
+
+def check_paths(paths: Paths) -> None:
+    if not isinstance(paths, Paths):
+        raise ValueError(f"paths must be a Paths, not {type(paths).__name__}")
+
+
+def _doublings(ratio: float, least: int, most: int) -> int:
+    return round(math.log2(min(max(ratio, 2.0**least), 2.0**most)))
+
+
+def _survey(paths: Paths) -> _Uplink:
+    amplitudes = abs(paths.gain).tolist()
+    scale = math.hypot(*amplitudes) or 1.0
+    order = sorted(range(len(paths)), key=lambda index: -amplitudes[index])
+    order = [index for index in order if amplitudes[index]]
+    noise = min(max(paths.noise_variance / scale / scale, 1e-12), 1e12)
+    band = paths.link.uplink
+    return _Uplink(
+        order=order,
+        shares=[max((amplitudes[index] / scale) ** 2, 1e-30) for index in order],
+        noise=noise,
+        path_noise=noise / (int(np.count_nonzero(band.mask)) * band.antennas),
+        unexplained=max(paths.residual_power - paths.noise_variance, 0) / scale / scale,
+    )
+
+
+def _water_level(shares: list[float], bits: int) -> float:
+    """The distortion of each Gaussian gain when `bits` are shared best among them."""
+    level, logs = 0.0, 0.0
+    for count, share in enumerate(shares, 1):
+        if share <= level:
+            break
+        logs += math.log2(share)
+        level = 2.0 ** ((logs - bits) / count)
+    return level
+
+
+def _undetected(paths: Paths, uplink: _Uplink) -> float:
+    """The likely share of the paths that the uplink missed.
+
+    Paths are taken to be as many per decibel below the detection threshold as just above it.
+    """
+    threshold = (math.log(math.prod(paths.link.uplink.shape)) + 6) * uplink.path_noise
+    reach = 100
+    near = sum(share < reach * threshold for share in uplink.shares)
+    return max(near * threshold / math.log(reach), uplink.unexplained)
+
+
+def _bent(paths: Paths) -> bool:
+    band = paths.link.uplink
+    return _downlink.bent_wavefronts(
+        band,
+        paths.delay * band.subcarrier_spacing,
+        np.sin(paths.angle) * turns_per_sine(band),
+        paths.gain,
+    )
+
+
+def _anchors(
+    link: Link, paths: Paths, uplink: _Uplink, kept: int, precision: int, with_aliases: bool
+) -> tuple[Anchor, ...]:
+    anchors: list[Anchor] = []
+    room = limits.MAX_PATHS - kept if with_aliases and link.antennas > 1 else 0
+    delays, angles = paths.delay.tolist(), paths.angle.tolist()
+    for index, share in zip(uplink.order[:kept], uplink.shares, strict=False):
+        level = _doublings(uplink.shares[0] / share, 0, announcement.MAX_LEVEL)
+        delay_steps, sine_steps = announcement.steps(link, precision, level)
+        turns = math.remainder(delays[index], 1 / link.subcarrier_spacing) * link.subcarrier_spacing
+        delay = round(turns * link.downlink_subcarriers * delay_steps)
+        sine = math.sin(angles[index])
+        aliases = _aliases(link, sine, uplink.path_noise / share)[:room] if room else []
+        room -= len(aliases)
+        anchors.append(Anchor(level, delay, round(sine * sine_steps), False))
+        anchors += [Anchor(level, delay, round(alias * sine_steps), True) for alias in aliases]
+    return tuple(anchors)
+
+
+def _aliases(link: Link, sine: float, noise_over_power: float) -> list[float]:
+    """The other sines that turn the phase across the array as `sine` does in the uplink."""
+    period = 1 / turns_per_sine(link.uplink)
+    # In beamwidths: an unresolved neighbour's pull, and three deviations of the noise's.
+    doubt = min(0.1 + 3 * math.sqrt(6 * noise_over_power) / (2 * math.pi), 0.5)
+    edge = 1 + doubt * period / link.antennas
+    if period - abs(sine) >= edge:
+        return []
+    others = [
+        sine + side * turn * period for turn in range(1, _MOST_ALIASES + 1) for side in (-1, 1)
+    ]
+    return [min(max(other, -1), 1) for other in others if abs(other) < edge]
