@@ -43,7 +43,7 @@ def test_receive_tags_have_gr_uhds_types_on_every_channel():
 
 
 def test_one_oscillator_drives_carrier_and_sampling():
-    bench = run(41, seed=0, clock_ppm=2)
+    bench = run(41, seed=2, clock_ppm=2)
     samples = bench.station.samples()
     first, last = (demodulate(LINK, samples, sent_at(LINK, n))[:, 0] for n in (0, 40))
     turn = np.vdot(first, demodulate(LINK, samples, sent_at(LINK, 0), symbol=2)[:, 0])
