@@ -7,15 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .delay_angle_map import DelayAngleMap
+from .estimation import Paths
 from .files import output
 from .files.text import FilePath
+from .metrics import decibels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+_FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 _DYNAMIC_RANGE_DB = 40
+_RINGS: dict[str, Any] = {"facecolors": "none", "edgecolors": "red", "label": "Paths found"}
 
 
 def new_figure(
@@ -42,9 +45,9 @@ def save_figure(figure: "Figure", path: FilePath, overwrite: bool = False) -> No
 
 
 def draw_delay_angle_map(
-    axes: "Axes", power_map: DelayAngleMap, delay: ArrayLike = (), angle: ArrayLike = ()
+    axes: "Axes", power_map: DelayAngleMap, paths: Paths | None = None
 ) -> None:
-    """Draws the map, and rings the paths at `delay` (s) and `angle` (rad)."""
+    """Draws the map, and rings the paths: the stronger, the larger."""
     nanoseconds, degrees = power_map.delay * 1e9, np.degrees(power_map.angle)
     peak = float(power_map.power_db.max())
     image = axes.imshow(
@@ -57,10 +60,23 @@ def draw_delay_angle_map(
     )
     axes.set(xlabel="Delay (ns)", ylabel="Angle from broadside (°)", yticks=range(-90, 91, 30))
     axes.figure.colorbar(image, ax=axes, label="Power (dB)")
-    if np.size(delay):
-        rings = {"s": 60, "facecolors": "none", "edgecolors": "red", "label": "Paths found"}
-        axes.scatter(np.asarray(delay) * 1e9, np.degrees(angle), **rings)
+    if paths:
+        strength = np.clip(1 + (_power_db(paths) - peak) / _DYNAMIC_RANGE_DB, 0, 1)
+        sizes = (3 + 11 * strength) ** 2
+        axes.scatter(paths.delay * 1e9, np.degrees(paths.angle), sizes, **_RINGS)
+        axes.set(xlim=_edges(nanoseconds), ylim=_edges(degrees))
         axes.legend(loc="upper right")
+
+
+def draw_delay_profile(axes: "Axes", power_map: DelayAngleMap, paths: Paths) -> None:
+    """The map of a single antenna, which tells no angles apart, with its paths."""
+    profile = power_map.power_db.max(axis=1)
+    axes.plot(power_map.delay * 1e9, profile)
+    axes.scatter(paths.delay * 1e9, _power_db(paths), **_RINGS)
+    lowest = profile.max() - _DYNAMIC_RANGE_DB - 10
+    axes.set(xlabel="Delay (ns)", ylabel="Power (dB)", ylim=(lowest, None))
+    axes.grid(True, alpha=0.3)
+    axes.legend(loc="upper right")
 
 
 def draw_cdf(axes: "Axes", values: ArrayLike, label: str, **style: Any) -> None:
@@ -71,6 +87,10 @@ def draw_cdf(axes: "Axes", values: ArrayLike, label: str, **style: Any) -> None:
     axes.grid(True, alpha=0.3)
 
 
+def _power_db(paths: Paths) -> np.ndarray:
+    return np.array([decibels(abs(gain) ** 2) for gain in paths.gain])
+
+
 def _edges(centres: np.ndarray) -> tuple[float, float]:
     half_step = (centres[1] - centres[0]) / 2
     return centres[0] - half_step, centres[-1] + half_step
@@ -78,6 +98,6 @@ def _edges(centres: np.ndarray) -> tuple[float, float]:
 
 def _format(path: FilePath) -> str:
     kind = Path(path).suffix.lower().removeprefix(".") or "png"
-    if kind not in FORMATS:
+    if kind not in _FORMATS:
         raise ValueError(f"cannot draw into {path}; end its name in .png, .pdf or .svg")
     return kind

@@ -47,7 +47,7 @@ def test_bad_input_is_named():
 
 def test_the_suffix_chooses_a_figures_format(tmp_path):
     figure, axes = plots.new_figure()
-    plots.draw_delay_angle_map(axes, delay_angle_map(band(), channel(128, 8)), DELAY, ANGLE)
+    plots.draw_delay_angle_map(axes, delay_angle_map(band(), channel(128, 8)))
     plots.save_figure(figure, tmp_path / "map.pdf")
     assert (tmp_path / "map.pdf").read_bytes().startswith(b"%PDF")
     with pytest.raises(ValueError, match=r"\.png"):

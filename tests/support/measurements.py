@@ -24,3 +24,24 @@ def channel(subcarriers=64, antennas=4, gain=GAIN):
 def noise(shape, variance, seed=0):
     parts = np.random.default_rng(seed).normal(scale=np.sqrt(variance / 2), size=(2, *shape))
     return parts[0] + 1j * parts[1]
+
+
+def save(path, h, **changes):
+    """Writes [snapshot, subcarrier, antenna] in the .npz layout that needs no options."""
+    arrays = {
+        "h": h.astype(np.complex64),
+        "valid": np.ones(h.shape[1], bool),
+        "subcarrier_spacing_hz": SPACING,
+        "center_freq_hz": CARRIER,
+        "element_spacing_m": np.nan,
+    }
+    np.savez(path, **arrays | changes)
+    return path
+
+
+def assert_holds(measurement, h, tolerance=1e-6):
+    """`h` is [subcarrier, antenna], or has snapshots before those."""
+    expected = h.reshape(-1, *h.shape[-2:])
+    assert measurement.h.shape == expected.shape
+    np.testing.assert_allclose(measurement.h, expected, atol=tolerance)
+    np.testing.assert_allclose(measurement.frequencies, frequencies(h.shape[-2]), rtol=0, atol=1)

@@ -14,6 +14,8 @@ import numpy as np
 from .. import limits
 
 MAX_VARIABLES = 4096
+# The single numbers that a file may state beside its channel, with their units.
+SETTINGS = {"center_freq_hz": "Hz", "subcarrier_spacing_hz": "Hz", "element_spacing_m": "m"}
 PICKLED = (
     "it holds pickled Python objects, which are never loaded because they can run code; save "
     "plain arrays with numpy.savez"
@@ -96,7 +98,8 @@ def reading(path: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        named = str(error).startswith(f"{path} ")
+        raise ValueError(str(error) if named else f"{path}: {error}") from None
     except (OSError, *_DAMAGE) as error:
         if isinstance(error, OSError) and error.filename is not None:
             raise type(error)(f"cannot read {path}: {str(error.strerror).lower()}") from None

@@ -1,0 +1,115 @@
+"""`fddcsi estimate` and `fddcsi evaluate`."""
+
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from gnuradio.fddcsi.cli import main
+from support.measurements import ANGLE, CARRIER, DELAY, GAIN, SPACING, channel, noise, save
+
+H = channel(256) + noise((3, 256, 4), 1e-4)
+
+
+@pytest.fixture
+def fddcsi(capsys):
+    def run(*words, status=0):
+        assert main(list(map(str, words))) == status
+        printed = capsys.readouterr()
+        return printed.err if status else printed.out
+
+    return run
+
+
+@pytest.fixture
+def measured(tmp_path):
+    return save(tmp_path / "lab.npz", H)
+
+
+def test_estimate_gives_the_same_paths_in_every_form(fddcsi, measured):
+    result = json.loads(fddcsi("estimate", measured, "--json"))
+    assert result["version"] == 1 and len(result["snapshots"]) == 3
+    paths = result["snapshots"][2]["paths"]
+    assert [path["delay_s"] for path in paths] == pytest.approx(DELAY, abs=1e-10)
+    assert [path["angle_rad"] for path in paths] == pytest.approx(ANGLE, abs=5e-3)
+    assert [path["gain_re"] + 1j * path["gain_im"] for path in paths] == pytest.approx(
+        GAIN, abs=0.01
+    )
+
+    text = fddcsi("estimate", measured, "--csv", "--snapshots", "2")
+    assert text.startswith("snapshot,path,delay_s,angle_rad,gain_re,gain_im,power_db\n2,0,")
+    rows = list(csv.DictReader(io.StringIO(text)))
+    assert [float(row["delay_s"]) for row in rows] == [path["delay_s"] for path in paths]
+
+    strongest = fddcsi("estimate", measured).splitlines()[4].split()
+    assert list(map(float, strongest)) == pytest.approx([0, 40, 20, 0, 0], abs=0.11)
+
+
+@pytest.mark.parametrize("carrier", ["3.5G", "3.5 GHz", "3.5e9", "3500 MHz"])
+def test_options_describe_a_bare_array(fddcsi, tmp_path, carrier):
+    np.save(tmp_path / "a.npy", np.fft.ifftshift(H[0], axes=0).T)
+    options = ["--axes", "antenna,subcarrier", "--fft-order", "--subcarrier-spacing", "312.5k"]
+    options += ["--carrier", carrier, "--element-spacing", "32.12mm", "--json"]
+    (snapshot,) = json.loads(fddcsi("estimate", tmp_path / "a.npy", *options))["snapshots"]
+    strongest = snapshot["paths"][0]
+    assert strongest["delay_s"] == pytest.approx(DELAY[0], abs=1e-9)
+    assert np.sin(strongest["angle_rad"]) == pytest.approx(np.sin(ANGLE[0]) * 4 / 3, abs=0.01)
+
+
+def test_single_antennas_and_empty_snapshots(fddcsi, tmp_path):
+    path = save(tmp_path / "a.npz", H * np.array([0, 1, 1])[:, None, None])
+    plot = ["--plot", tmp_path / "a.png"]
+    snapshots = json.loads(fddcsi("estimate", path, "--json", "--split-antennas", *plot))[
+        "snapshots"
+    ]
+    assert [len(each["paths"]) > 0 for each in snapshots] == [False] * 4 + [True] * 8
+    assert snapshots[4]["paths"][0]["angle_rad"] is None
+    assert json.loads(fddcsi("evaluate", path, "--json"))["snapshots"] == 2
+
+
+@pytest.mark.parametrize("command", ["estimate", "evaluate"])
+def test_a_plot_replaces_nothing_unasked(fddcsi, measured, tmp_path, command):
+    plot = tmp_path / "plot.png"
+    plot.write_text("precious")
+    assert "--force" in fddcsi(command, measured, "--plot", plot, status=1)
+    assert plot.read_text() == "precious"
+    fddcsi(command, measured, "--plot", plot, "--force")
+    assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+def test_evaluate_reports_every_method_on_the_bands_asked_for(fddcsi, measured):
+    options = ["--uplink-width", "40M", "--downlink-width", "15M", "--pilot-type", "2"]
+    result = json.loads(fddcsi("evaluate", measured, "--json", *options))
+    assert result["uplink"]["carrier_hz"] == CARRIER - 64 * SPACING
+    assert result["downlink"]["carrier_hz"] == CARRIER + 104 * SPACING
+    assert result["downlink"]["noise_db"] == pytest.approx(-41.2, abs=1.5)
+    assert list(result["methods"]) == ["enhanced", "published", "no_feedback"]
+    assert result["methods"]["enhanced"]["downlink_nmse_db"] < -30
+    rows = list(csv.DictReader(io.StringIO(fddcsi("evaluate", measured, "--csv", *options))))
+    assert [float(row["downlink_nmse_db"]) for row in rows] == [
+        score["downlink_nmse_db"] for score in result["scores"]
+    ]
+    table = fddcsi("evaluate", measured, *options)
+    assert f"{result['methods']['published']['downlink_nmse_db']:.1f}" in table
+    assert "own noise" in table
+
+
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        (["estimate", "--snapshots", "1-3"], "from 0 to 2"),
+        (["estimate", "--max-paths", "0"], "max_paths"),
+        (["evaluate", "--uplink-width", "50M", "--downlink-width", "50M"], "overlap"),
+        (["evaluate", "--downlink-carrier", "3.8G"], "3460 to 3539.6875 MHz"),
+        (["evaluate", "--uplink-width", "45"], "at least 8"),
+        (["evaluate", "--snr", "nan"], "snr"),
+        (["evaluate", "--seed", "-1"], "seed"),
+    ],
+)
+def test_a_mistake_is_named(fddcsi, measured, words, message):
+    assert message in fddcsi(*words, measured, status=1)
+
+
+def test_a_missing_file_is_named(fddcsi, tmp_path):
+    assert "a.npz: no such file" in fddcsi("estimate", tmp_path / "a.npz", status=1)

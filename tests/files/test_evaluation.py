@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from gnuradio.fddcsi.evaluation import Bands, evaluate, split_bands
+from gnuradio.fddcsi.files.measurement import Measurement
+from support.measurements import CARRIER, GAIN, SPACING, channel, noise
+
+
+def measurement(h, spacing=SPACING):
+    return Measurement(h=h.astype(np.complex64), subcarrier_spacing=spacing, carrier=CARRIER)
+
+
+def medians(scores, name="downlink_nmse_db"):
+    scores = list(scores)
+    return {
+        method: np.median([getattr(score, name) for score in scores if score.method == method])
+        for method in {score.method for score in scores}
+    }
+
+
+def test_bands_lie_at_the_edges_of_what_was_measured():
+    h = np.ones((1, 1400, 1))
+    h[:, :100] = h[:, 1300:] = 0
+    wide = measurement(h, 75e3)
+    assert split_bands(wide) == Bands(slice(100, 700), slice(700, 1300))
+    papers = split_bands(wide, uplink_width=45e6, downlink_width=15e6)
+    assert papers == Bands(slice(100, 700), slice(1100, 1300))
+    swapped = split_bands(wide, downlink_width=15e6, downlink_carrier=CARRIER - 30e6)
+    assert swapped == Bands(slice(700, 1300), slice(200, 400))
+
+
+def test_feedback_follows_new_gains_and_inference_cannot():
+    h = np.concatenate([channel(256)[:128], channel(256, gain=GAIN * [1j, -1, 1])[128:]])
+    lab = measurement(h + noise((8, 256, 4), 1e-3))
+    scores = list(evaluate(lab, split_bands(lab)))
+    errors = medians(scores)
+    floor = 10 * np.log10(1e-3 / 1.3125)
+    assert floor - 0.3 < errors["enhanced"] < floor + 2
+    assert floor - 0.3 < errors["published"] < -20
+    assert errors["no_feedback"] == pytest.approx(10 * np.log10(3 / 1.3125), abs=0.5)
+    assert medians(scores, "downlink_noise_db")["enhanced"] == pytest.approx(floor, abs=1)
+
+
+@pytest.mark.parametrize("comb", [1, 2])
+def test_fitting_the_references_noise_earns_nothing(comb):
+    """Many paths in the uplink and only noise in the downlink: there is nothing to predict."""
+    ramps = np.exp(-2j * np.pi * np.outer(np.arange(200), np.arange(12) / 50))
+    uplink = ramps @ noise((8, 12, 1), 1, seed=1) + noise((8, 200, 1), 1e-3, seed=2)
+    lab = measurement(np.concatenate([uplink, noise((8, 50, 1), 1)], axis=1))
+    errors = medians(evaluate(lab, Bands(slice(0, 200), slice(200, 250)), comb=comb, pilot_type=2))
+    assert min(errors.values()) > -0.2
+
+
+def test_added_noise_is_seeded_and_stays_out_of_the_reference():
+    lab = measurement(np.stack([channel(256)] * 8))
+
+    def error(**options):
+        return medians(evaluate(lab, split_bands(lab), methods=["enhanced"], **options))["enhanced"]
+
+    assert error() < error(snr_db=10) - 10
+    assert error(snr_db=10) < -15
+    assert error(snr_db=10) == error(snr_db=10) != error(snr_db=10, seed=1)
