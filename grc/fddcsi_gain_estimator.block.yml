@@ -18,6 +18,9 @@ inputs:
 - domain: message
   id: bursts
 - domain: message
+  id: clock
+  optional: true
+- domain: message
   id: announcements
   optional: true
   hide: ${ feedback != 'wired' }
@@ -25,6 +28,9 @@ inputs:
 outputs:
 - domain: message
   id: messages
+- domain: message
+  id: clock
+  optional: true
 - domain: message
   id: reports
   optional: true
@@ -45,6 +51,7 @@ documentation: |-
   The user's least-squares fit of the announced paths' gains and their common delay. It also answers calibration probes.
 
   In, bursts: heard symbols [symbol, subcarrier] from the downlink pilot extractor.
+  In and out, clock: from the pilot extractor to the sounding source, passed on once earlier bursts are answered.
   In, announcements: bytes from the station, if wired.
   Out, messages: bytes for the sounding source.
   Out, reports: bytes for the station, if wired.

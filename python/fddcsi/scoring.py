@@ -24,12 +24,14 @@ class Scores:
     beamforming_loss_db: float
 
 
-def score(paths: Paths, csi: Channel, true_uplink: Channel, true_downlink: Channel) -> Scores:
+def score(
+    paths: Paths, csi: Channel, true_uplink: Channel, air_downlink: Channel, true_downlink: Channel
+) -> Scores:
+    """`paths` come from `in_frame_of`. Only `true_downlink` includes the radios' chains."""
     link = paths.link
-    paths = in_frame_of(paths, true_uplink)
     return Scores(
         uplink_nmse_db=aligned_nmse_db(paths.uplink_channel(), true_uplink, link.uplink_mask),
-        inferred_nmse_db=aligned_nmse_db(infer_downlink(paths), true_downlink, link.downlink_mask),
+        inferred_nmse_db=aligned_nmse_db(infer_downlink(paths), air_downlink, link.downlink_mask),
         downlink_nmse_db=aligned_nmse_db(csi, true_downlink, link.downlink_mask),
         beamforming_loss_db=beamforming_loss_db(csi, true_downlink, link.downlink_mask),
     )

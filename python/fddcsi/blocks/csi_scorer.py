@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..bounded import BoundedDict
 from ..checks import whole_number
 from ..link import Link
+from ..model import channel_response
 from ..pdu import Meta, require, to_pmt
 from ..scoring import in_frame_of, score
 from .loop_pdus import checked_grid, read_paths, sounding_number
@@ -67,10 +68,13 @@ class csi_scorer(MessageBlock):
         true_uplink = require(true_meta, "uplink", np.ndarray).reshape(self._link.uplink.shape)
         paths = read_paths(self._link, meta, require(meta, "path_gain", np.ndarray))
         found = in_frame_of(paths, true_uplink)
-        meta = meta | asdict(score(paths, csi, true_uplink, true_downlink))
-        meta |= {"delay": found.delay, "path_gain": found.gain}
+        meta = meta | {"delay": found.delay, "path_gain": found.gain}
         for key in ("delay", "angle", "uplink_gain", "downlink_gain"):
             meta[f"true_{key}"] = require(true_meta, key, np.ndarray)
+        air_downlink = channel_response(
+            self._link.downlink, meta["true_delay"], meta["true_angle"], meta["true_downlink_gain"]
+        )
+        meta |= asdict(score(found, csi, true_uplink, air_downlink, true_downlink))
         self.tally.count("scored")
         self.publish("scores", meta, np.stack([csi, true_downlink]))
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import pmt
 from numpy.typing import NDArray
 
 from ..bounded import BoundedDict
@@ -24,11 +25,13 @@ class gain_estimator(MessageBlock):
     Inputs: `bursts` from the pilot extractor; `announcements` if `feedback` is "wired".
     Outputs: `messages` for the sounding source; `reports` if wired; `data`, the symbols that
     followed the pilots.
+    `clock` passes from the extractor to the sounding source once the bursts heard before it are
+    answered, so that a report rides in the very next sounding.
     Counters: `reports`, `probes`, `unmatched`, `overrun`, `invalid`.
     """
 
     def __init__(self, link: Link, *, feedback: str = "air") -> None:
-        super().__init__("gain_estimator", outputs=("messages", "reports", "data"))
+        super().__init__("gain_estimator", outputs=("messages", "reports", "data", "clock"))
         self._link = link.on_air()
         self._wired = one_of("feedback", feedback, FEEDBACK_ROUTES) == "wired"
         self._smoother = Smoother(self._link.downlink)
@@ -37,6 +40,11 @@ class gain_estimator(MessageBlock):
         self._bursts: BoundedDict[bytes, tuple[Meta, NDArray[Any]]] = BoundedDict(MAX_WAITING)
         self.on_pdu("bursts", self._hear_burst)
         self.on_pdu("announcements", self._hear_announcement)
+        self.on_message("clock", self._pass_tick)
+
+    def _pass_tick(self, tick: Any) -> None:
+        self.drain("bursts")
+        self.message_port_pub(pmt.intern("clock"), tick)
 
     def _hear_burst(self, meta: Meta, heard: NDArray[Any]) -> None:
         checked_grid(heard, self._link.downlink_subcarriers)

@@ -98,11 +98,14 @@ class MessageBlock(gr.basic_block):
     def publish(self, port: str, meta: Meta, data: NDArray[Any] | bytes) -> None:
         self.message_port_pub(pmt.intern(port), make_pdu(meta, data))
 
+    def drain(self, port: str) -> None:
+        """Handles what waits on another port now, since GNU Radio serves ports in no order."""
+        symbol = pmt.intern(port)
+        for _ in range(self.nmsgs(symbol)):
+            if self.nmsgs(symbol):
+                self._inputs[port](self.delete_head_nowait(symbol))
+
     def _finish(self, done: Any) -> None:
-        # Ports are served in no order, so "done" can overtake the last messages.
-        for port, handler in self._inputs.items():
-            symbol = pmt.intern(port)
-            for _ in range(self.nmsgs(symbol)):
-                if self.nmsgs(symbol):
-                    handler(self.delete_head_nowait(symbol))
+        for port in self._inputs:
+            self.drain(port)
         self.system_handler(done)

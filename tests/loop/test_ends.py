@@ -1,0 +1,103 @@
+"""The two ends on simulated radios, with the lab's cables changed while they run."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from gnuradio import fddcsi
+from gnuradio.fddcsi.simulated_loop import SimulatedLoop, with_short_period
+from support.flowgraphs import Collector, post_pdu, run_to_end, running, wait_until
+from support.links import make_link
+
+LINK = with_short_period(make_link())
+STEADY = replace(fddcsi.Impairments.realistic(), fault_interval=None)
+
+
+def make_loop(link=LINK, **options):
+    scores = []
+    loop = SimulatedLoop(link, lambda meta, _: scores.append(meta), snr_db=20, **options)
+    return loop, scores
+
+
+def scores_from(scores, first, count=8):
+    """Skips the soundings that were under way when something was changed."""
+    wait_until(lambda: sum(meta["pdu_num"] >= first for meta in scores) >= count)
+    return [meta for meta in scores if meta["pdu_num"] >= first][:count]
+
+
+def median(scores, key):
+    return np.median([meta[key] for meta in scores])
+
+
+def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
+    loop, scores = make_loop(radio=STEADY, seed=3)
+    loop.channel.connect_reference(0.4)
+    with running(loop):
+        calibration = loop.station.measure_chains(reference_angle=0.4)
+        loop.station.set_calibration(calibration)
+        assert calibration.changes(loop.station.measure_chains(0.4)) == []
+        good = scores_from(scores, loop.channel.connect_antennas())
+        bad = scores_from(scores, loop.channel.retune())
+        loop.channel.connect_splitter()
+        changes = calibration.changes(loop.station.measure_chains())
+    assert median(good, "downlink_nmse_db") < -25
+    assert median(good, "model_mismatch") == 0
+    assert median(bad, "downlink_nmse_db") > -15
+    assert median(bad, "model_mismatch") == 1
+    assert {change[:2] for change in changes} == {"RX", "TX"}
+
+
+@pytest.mark.parametrize(
+    ("dead", "name"), [({"dead_rx": (2,)}, "RX.*2"), ({"dead_tx": (0,)}, "TX.*0")]
+)
+def test_a_dead_channel_is_named_over_the_air(dead, name):
+    loop, _ = make_loop(radio=replace(STEADY, **dead))
+    loop.channel.connect_splitter()
+    with running(loop), pytest.raises(ValueError, match=f"{name} is dead"):
+        loop.station.measure_chains()
+
+
+def test_calibration_without_a_user_times_out_with_the_cause():
+    with pytest.raises(TimeoutError, match="no sounding was heard"):
+        fddcsi.base_station(LINK).measure_chains(timeout=0.01)
+
+
+@pytest.mark.parametrize(
+    ("fault", "counter"),
+    [
+        ("station_overflow", "station.pilot_extractor.overflows"),
+        ("user_overflow", "user.pilot_extractor.overflows"),
+        ("station_late", "station.pilot_generator.late"),
+        ("user_late", "user.sounding_source.late"),
+        ("station_underflow", "station.pilot_generator.underflows"),
+        ("user_underflow", "user.sounding_source.underflows"),
+    ],
+)
+def test_a_fault_is_counted_costs_few_soundings_and_gives_no_wrong_csi(fault, counter):
+    loop, scores = make_loop(radio=fddcsi.Impairments(faults={4: fault}), soundings=12)
+    run_to_end(loop)
+    assert 9 <= len(scores) < 12
+    assert max(meta["downlink_nmse_db"] for meta in scores) < -25
+    assert loop.counters()[counter] == 1
+
+
+def test_soundings_may_overlap_their_answers():
+    loop, scores = make_loop(replace(LINK, turnaround=3.4 * LINK.sounding_period), soundings=15)
+    run_to_end(loop)
+    assert [meta["pdu_num"] for meta in scores] == list(range(15))
+    assert median(scores, "downlink_nmse_db") < -25
+
+
+def test_data_rides_behind_the_pilots():
+    scene = fddcsi.FixedScene([1e-7], [0.0], [1.0])
+    loop, _ = make_loop(scene=scene)
+    collector = Collector()
+    loop.msg_connect(loop.user, "data", collector, "pdus")
+    signs = np.random.default_rng(0).choice([-1, 1], 300)
+    symbols = np.stack([np.ones(300), signs])[:, :, None] * np.full(4, 0.5 + 0j)
+    post_pdu(loop.station._planner, "data", {}, symbols)
+    with running(loop):
+        [(_, heard)] = collector.wait_for(1)
+    used = LINK.on_air().downlink_mask
+    assert np.array_equal(np.sign((heard[1] * heard[0].conj()).real)[used], signs[used])
+    assert np.mean(abs(heard[:, used]) ** 2) == pytest.approx(4, rel=0.1)
