@@ -38,6 +38,7 @@ from .simulation import (
     simulated_station_radio,
     simulated_user_radio,
 )
+from .view import live_view
 from .waveform import (
     burst_samples,
     downlink_burst,
@@ -76,6 +77,7 @@ __all__ = [
     "fdd_channel",
     "gain_estimator",
     "infer_downlink",
+    "live_view",
     "load_link_file",
     "make_pdu",
     "nmse_db",

@@ -1,0 +1,76 @@
+id: fddcsi_live_view
+label: Live View
+category: '[FDD CSI]'
+flags: [python, need_qt_gui]
+
+parameters:
+- id: link
+  label: Link
+  dtype: raw
+  default: link
+- id: station
+  label: Station ID
+  dtype: string
+  default: ''
+- id: user
+  label: User ID
+  dtype: string
+  default: ''
+- id: frame_rate
+  label: Frame rate (1/s)
+  dtype: real
+  default: '10'
+  hide: part
+- id: gui_hint
+  label: GUI Hint
+  dtype: gui_hint
+  hide: part
+
+inputs:
+- domain: message
+  id: scores
+  optional: true
+- domain: message
+  id: csi
+  optional: true
+- domain: message
+  id: paths
+  optional: true
+- domain: message
+  id: soundings
+  optional: true
+
+asserts:
+- ${ 0 < frame_rate <= 60 }
+- ${ not station or station.isidentifier() }
+- ${ not user or user.isidentifier() }
+
+templates:
+  imports: from gnuradio import fddcsi
+  make: |-
+    fddcsi.live_view(
+        ${link},
+    % if station():
+        station=self.${station()},
+    % endif
+    % if user():
+        user=self.${user()},
+    % endif
+        frame_rate=${frame_rate},
+    )
+    self._${id}_win = self.${id}.qwidget()
+    ${gui_hint() % ('self._%s_win' % id)}
+
+documentation: |-
+  Shows the loop as it runs: the delay-angle map with the paths found, the reconstructed downlink, the error over time, the model-mismatch flag and the counters. Every input is optional.
+
+  In, scores: from the CSI Scorer, in simulation. It adds the truth, and takes the place of csi.
+  In, csi: from the base station.
+  In, paths: from the base station or uplink receiver.
+  In, soundings: from the same block. The map then shows what was measured, and otherwise the paths' fit.
+
+  Station ID: the ID of the Base Station or Uplink Receiver block, for its counters and its calibration. Empty for none.
+  User ID: the ID of the User Terminal block, for its counters. Empty for none.
+  Frame rate: the most redraws in a second. A slow screen gets fewer; PDUs never wait for it.
+
+file_format: 1
