@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 import pmt
 from gnuradio import blocks, gr
 from gnuradio import uhd as _real
+from gnuradio.fddcsi.blocks.message_block import MessageBlock
+from gnuradio.fddcsi.pdu import to_pmt
 
 _PLAIN_TYPES = {"str": str, "int": int, "bool": bool, "float": (int, float), "device_addr_t": str}
 
@@ -124,17 +126,20 @@ class _Usrp(gr.hier_block2):
             ends = [(inner, channel), (self, channel)]
             self.connect(*(ends if side == "source" else ends[::-1]))
         self.message_port_register_hier_out("async_msgs")
-        self.reporter = inner
-        if not device.streams or side == "source":
-            self.reporter = blocks.message_strobe(pmt.PMT_NIL, 10**9)
-        self.msg_connect(
-            self.reporter, "async_msgs" if self.reporter is inner else "strobe", self, "async_msgs"
-        )
+        self.reporter = MessageBlock("fake_reporter", outputs=("async_msgs",))
+        self.msg_connect(self.reporter, "async_msgs", self, "async_msgs")
 
         self.front_end = _FrontEnd(device, args[0], channels)
         for name in dir(_FrontEnd):
             if not name.startswith("_"):
                 setattr(self, name, self._recorded(device, side, name))
+
+    def report(self, event):
+        entries = to_pmt(
+            {"event_code": pmt.list1(pmt.intern(event)), "channel": pmt.from_uint64(0)}
+        )
+        message = pmt.cons(pmt.intern("uhd_async_msg"), entries)
+        self.reporter.message_port_pub(pmt.intern("async_msgs"), message)
 
     def _recorded(self, device, side, name):
         def method(*args):

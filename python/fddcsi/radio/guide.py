@@ -1,0 +1,155 @@
+"""The calibration procedure as a dialogue with whoever stands at the radio."""
+
+import logging
+import math
+from dataclasses import replace
+from typing import Any, Protocol
+
+from ..calibration import Calibration
+from ..files.text import FilePath
+from ..link import SPEED_OF_LIGHT, Link
+from .settings import RadioSettings
+
+_log = logging.getLogger("fddcsi.calibration")
+
+_STOP_USER = "Stop the user. The station sends nothing while it hears no soundings."
+_SPLITTER = (
+    "Take the antennas off, and join their cables' ends to the outputs of one splitter.",
+    "Join the splitter's input to the user through at least 30 dB of attenuation.",
+)
+_COMBINER = (
+    "If RX and TX have arrays of their own, use two splitters, each with its attenuator: "
+    "user TX to the station's RX cables, and the station's TX cables to user RX."
+)
+_LINE_OF_SIGHT = (
+    "Put the user's antenna {degrees:g}° from broadside (positive is towards channel 0), level "
+    "with the array and at least {distance:.1f} m away.",
+    "Keep the line of sight clear and reflectors far off, and let nothing move.",
+)
+_BACK_TO_ANTENNAS = (
+    _STOP_USER,
+    "Put the antennas on the same cables, channel 0 at one end of the array and the rest in order.",
+    "Take the user's attenuator off, fit its antenna and start it again.",
+)
+
+
+class Dialogue(Protocol):
+    attended: bool
+    """Someone is there to put a fault right."""
+
+    def say(self, text: str) -> None: ...
+
+    def ask(self, text: str) -> None:
+        """Returns once what `text` asks for has been done."""
+
+
+class CalibrationGuide:
+    """Calibrates a running `base_station` or `uplink_receiver`.
+
+    Args:
+        device: The identity that `set_up_usrp` returned.
+        angle: Where the user stands in a line of sight, in radians; None for a splitter.
+    """
+
+    def __init__(
+        self,
+        station: Any,
+        link: Link,
+        radio: RadioSettings,
+        device: str,
+        angle: float | None = None,
+        soundings: int = 16,
+    ) -> None:
+        self._station, self._link, self._radio, self._device = station, link, radio, device
+        self._soundings = soundings
+        self.angle = angle
+
+    def load(self, path: FilePath) -> None:
+        """Applies a stored calibration. Raises ValueError if it is for another set-up."""
+        self._station.set_calibration(load_for_setup(path, self._link, self._radio, self._device))
+        if not self._radio.kind.phases_repeat:
+            _log.warning(
+                "warning: the %s's channels can start each run with new phases, so %s may no "
+                "longer hold; calibrate in the same run (fddcsi station --calibrate)",
+                self._radio.kind.label,
+                path,
+            )
+
+    def ask_for_reference(self, dialogue: Dialogue) -> None:
+        steps = [*_SPLITTER, _COMBINER]
+        if self.angle is not None:
+            place = {"degrees": math.degrees(self.angle), "distance": _far_field(self._link)}
+            steps = [step.format(**place) for step in _LINE_OF_SIGHT]
+        start = "Start the user (fddcsi user) with the same link file."
+        dialogue.ask(_numbered("Set up the reference:", _STOP_USER, *steps, start))
+
+    def ask_for_antennas(self, dialogue: Dialogue) -> None:
+        if self.angle is None:
+            heading = "Leave the station running, and swap to the antennas:"
+            dialogue.ask(_numbered(heading, *_BACK_TO_ANTENNAS))
+        else:
+            dialogue.ask("Leave the station running, and put the user where you want to measure.")
+
+    def calibrate(self, dialogue: Dialogue) -> Calibration:
+        """Measures, measures again to check, and applies the result."""
+        while True:
+            try:
+                calibration = self.measure(dialogue, "Measuring the chains")
+                if moved := calibration.changes(self.measure(dialogue, "Measuring again to check")):
+                    raise ValueError(
+                        f"two measurements in a row differ: {'; '.join(moved)}. Tighten the "
+                        "connectors, let the radio warm up, or take out attenuation"
+                    )
+            except (ValueError, TimeoutError) as error:
+                if not dialogue.attended:
+                    raise
+                dialogue.ask(f"That failed: {error}.\nPut it right, and it is tried again.")
+            else:
+                self._station.set_calibration(calibration)
+                dialogue.say("The two measurements agree.")
+                return calibration
+
+    def measure(self, dialogue: Dialogue, activity: str) -> Calibration:
+        dialogue.say(f"{activity} over {self._soundings} soundings...")
+        clipped_before = self._clipped()
+        try:
+            measured: Calibration = self._station.measure_chains(self.angle or 0.0, self._soundings)
+        except ValueError:
+            self._refuse_clipping(clipped_before)  # it explains whatever else went wrong
+            raise
+        self._refuse_clipping(clipped_before)
+        return replace(
+            measured,
+            rx_gain_db=self._radio.rx_gain_db,
+            tx_gain_db=None if measured.tx is None else self._radio.tx_gain_db,
+            device=self._device,
+        )
+
+    def _clipped(self) -> int:
+        return self._station.counters()["pilot_extractor.clipped"]
+
+    def _refuse_clipping(self, before: int) -> None:
+        if self._clipped() > before:
+            raise ValueError("the soundings clip the station's receiver: add attenuation")
+
+
+def load_for_setup(
+    path: FilePath, link: Link, radio: RadioSettings, device: str | None = None
+) -> Calibration:
+    calibration = Calibration.load(path)
+    try:
+        calibration.require_setup(link, radio.rx_gain_db, radio.tx_gain_db, device)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    return calibration
+
+
+def _far_field(link: Link) -> float:
+    """From here on, the wave's curvature is under 3° at the ends of the array."""
+    aperture = (link.antennas - 1) * link.element_spacing
+    wavelength = SPEED_OF_LIGHT / max(link.uplink_carrier, link.downlink_carrier)
+    return max(15 * aperture**2 / wavelength, 10 * wavelength)
+
+
+def _numbered(heading: str, *steps: str) -> str:
+    return "\n".join([heading, *(f"  {n}. {step}" for n, step in enumerate(steps, 1))])

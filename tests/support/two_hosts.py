@@ -1,0 +1,123 @@
+"""The `fddcsi` commands of both ends as real processes, on simulated radios over loopback."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+from gnuradio import fddcsi
+
+from .flowgraphs import TIMEOUT, wait_until
+
+# A test run in the background hands down an ignored SIGINT.
+_MAIN = """import signal, sys
+from gnuradio.fddcsi.cli import main
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main())"""
+LINK = """version = 1
+[link]
+antennas = 4
+subcarriers = 100
+subcarrier_spacing = "240 kHz"
+uplink_carrier = "2.42 GHz"
+downlink_carrier = "2.465 GHz"
+sounding_period = "5 ms"
+turnaround = "5 ms"
+[station]
+device = "n310"
+rx_gain_db = 30
+tx_gain_db = 10
+[feedback]
+route = "{route}"
+announcements = "tcp://127.0.0.1:{0}"
+reports = "tcp://127.0.0.1:{1}"
+"""
+
+
+def free_ports(count):
+    with contextlib.ExitStack() as stack:
+        held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
+        return [server.getsockname()[1] for server in held]
+
+
+class Command(subprocess.Popen):
+    def __init__(self, arguments, folder, name):
+        self._stderr = folder / f"{name}.stderr"
+        with open(self._stderr, "w") as stderr:
+            super().__init__(
+                [sys.executable, "-c", _MAIN, *map(str, arguments)],
+                cwd=folder,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "COLUMNS": "100"},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=stderr,
+                text=True,
+            )
+
+    @property
+    def said(self):
+        return " ".join(self._stderr.read_text().split())
+
+    def answer(self, prompt):
+        """Presses Enter once `prompt` has appeared."""
+        self.wait_for(lambda: prompt in self.said)
+        self.stdin.write("\n")
+        self.stdin.flush()
+
+    def wait_for(self, condition):
+        wait_until(lambda: self.poll() is not None or condition())
+        assert condition(), self.said
+
+    def result(self, status=0):
+        """Waits for the end, and returns the JSON that it printed, if any."""
+        printed = self.communicate(timeout=TIMEOUT)[0]
+        assert self.returncode == status and "Traceback" not in self.said, self.said
+        return json.loads(printed) if printed else None
+
+
+class Lab:
+    def __init__(self, folder, route="air"):
+        self.folder = folder
+        air, *wired = free_ports(3)
+        self.link_file = folder / "link.toml"
+        self.link_file.write_text(LINK.format(*wired, route=route))
+        self.link = fddcsi.load_link_file(self.link_file).link.on_air()
+        self._common = [self.link_file, "--radio", "simulated", "--air", f"127.0.0.1:{air}"]
+        self._started = []
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for command in self._started:
+            with command:
+                command.kill()
+
+    def start(self, name, arguments=""):
+        line = [name, *self._common, "--json", *arguments.split()]
+        self._started.append(Command(line, self.folder, f"{name}{len(self._started)}"))
+        return self._started[-1]
+
+    def completed(self, log):
+        """The records that hold CSI so far."""
+        path = self.folder / log
+        if not path.exists() or not path.stat().st_size:
+            return []
+        records = fddcsi.read_csi_log(path)
+        return records[records["has_csi"]]
+
+    def errors_db(self, log, truth):
+        """Each logged CSI against the simulator's truth for that sounding."""
+        true = {record["pdu_num"]: record["csi"] for record in self.completed(truth)}
+        return np.array(
+            [
+                fddcsi.aligned_nmse_db(
+                    record["csi"], true[record["pdu_num"]], self.link.downlink_mask
+                )
+                for record in self.completed(log)
+                if record["pdu_num"] in true  # a kill can come between the two logs
+            ]
+        )
