@@ -69,7 +69,7 @@ configure_and_build() {
     discard_if_stale "$tree"
     configure "$tree" "$@"
     cd "$tree"
-    ninja -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(job_count)}" "$target" |
+    ninja -j "${CMAKE_BUILD_PARALLEL_LEVEL:-$(job_count)}" "$target" 2>&1 |
         sed -u '/Re-checking globbed directories\|^ninja: no work to do\|^-- /d'
 }
 
