@@ -8,42 +8,21 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from ..blocks.message_block import Tally
 from ..checks import positive_number
 from ..link import Link
 from ..pdu import DeviceTime, Meta
 from .controls import Controls
-from .hardware import Clock, End, convert
+from .hardware import End, convert
 from .impairments import Impairments
 from .medium import Conditions, Medium
 from .propagation import TAIL, Samples, array_reach
 from .radio import POLL, STREAM_PIECE, Burst, Reception, Report
 from .receiver import Noise, Receiver
 from .scenes import Scene
+from .side import Side
 from .timetable import Due, TickTimetable, Timetable
-
-_OVERFLOW_REPORT_INTERVAL = 0.75  # seconds, as in gr-uhd
-
-
-@dataclass
-class _Side:
-    clock: Clock
-    receiver: Receiver
-    timetable: Timetable
-    sends_timed: bool = False
-    starved: bool = False
-    unreported_overflows: int = 0
-    quiet_until: float = 0.0
-
-    @property
-    def heard_until(self) -> float:
-        return self.clock.to_air(self.receiver.position)
-
-    def deaf_until(self, moment: float) -> float:
-        index = self.clock.from_air(moment)
-        return moment + (self.receiver.deaf_until(index) - index) * self.clock.step
 
 
 class Air:
@@ -83,7 +62,7 @@ class Air:
         for end, timetable in (End.STATION, Timetable(slack, patience)), (End.USER, self._ticks):
             noise = Noise(link.antennas if end is End.STATION else 1, seed, end)
             receiver = Receiver(noise, self._medium.noise_rms(end.other, first))
-            self._sides[end] = _Side(clocks[end], receiver, timetable)
+            self._sides[end] = Side(clocks[end], receiver, timetable)
         self._station, self._user = self._sides[End.STATION], self._sides[End.USER]
 
         self.tally = Tally("fdd_channel")
@@ -145,7 +124,7 @@ class Air:
                 return None
             stretch = side.receiver.take(min(most, ready))
             retag, side.receiver.needs_tags = side.receiver.needs_tags, False
-            overflows = self._overflows_to_report(side) if retag else 0
+            overflows = side.overflows_to_report() if retag else 0
             if end is End.STATION and self._wall_period:
                 self._paced_until = max(self._paced_until, time.monotonic() - POLL / 5)
                 self._paced_until += stretch.count / self._period * self._wall_period
@@ -344,11 +323,3 @@ class Air:
             clipped = convert(samples, self.impairments.converter_bits)
             if clipped:
                 self.tally.count(counter, clipped)
-
-    def _overflows_to_report(self, side: _Side) -> int:
-        now = side.receiver.position / side.clock.rate
-        if not side.unreported_overflows or now < side.quiet_until:
-            return 0
-        side.quiet_until = now + _OVERFLOW_REPORT_INTERVAL
-        count, side.unreported_overflows = side.unreported_overflows, 0
-        return count

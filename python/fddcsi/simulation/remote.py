@@ -72,7 +72,9 @@ class HostingRadio(LocalRadio):
         try:
             while self._serving and pusher.is_alive():
                 self._take_message(wire, pusher)
-        except _BAD_MESSAGE as error:
+        except OSError:
+            air.tally.count("disconnections")
+        except Exception as error:  # a bad message, or anything that a user's scene raises
             air.tally.warn("invalid", f"dropped the user's connection: {error}")
         finally:
             wire.close()

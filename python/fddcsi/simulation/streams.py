@@ -36,6 +36,8 @@ class Source(gr.sync_block):
 
     def stop(self) -> bool:
         self._radio.set_receiving(False)
+        for channel in range(self._channels):  # GNU Radio would shrink the buffers on a restart
+            self.set_max_output_buffer(channel, -1)
         return True
 
     def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
@@ -116,7 +118,7 @@ class Sink(gr.sync_block):
         if self._burst is None:
             continuous = not self._length_tagged and "packet_len" not in tags
             if not continuous and "packet_len" not in tags:
-                self._tally.count("stray_samples", count)
+                self._tally.warn("stray_samples", "dropped samples outside any burst", count)
                 return count
             if not self._radio.has_room(continuous):
                 return 0
