@@ -101,20 +101,18 @@ outputs:
     optional: true
 
 templates:
-    imports: |-
-        from gnuradio import fddcsi
-        import gnuradio.fddcsi.simulation
+    imports: from gnuradio import fddcsi
     make: |-
-        fddcsi.simulation.fdd_channel(
+        fddcsi.fdd_channel(
             ${link},
             snr_db=${snr_db},
             radio=${radio},
         % if scene == 'random':
-            scene=fddcsi.simulation.RandomScene(${paths}),
+            scene=fddcsi.RandomScene(${paths}),
         % elif scene == 'moving':
-            scene=fddcsi.simulation.MovingScene(${paths}, ${speed}),
+            scene=fddcsi.MovingScene(${paths}, ${speed}),
         % else:
-            scene=fddcsi.simulation.FixedScene(${delay}, ${angle}, ${uplink_gain}, ${downlink_gain}),
+            scene=fddcsi.FixedScene(${delay}, ${angle}, ${uplink_gain}, ${downlink_gain}),
         % endif
             seed=${seed},
             user_angle=${user_angle},

@@ -30,7 +30,8 @@ if role == "user":
     radio, end = simulated_user_radio(link, address), User(link, grid=4, keep=False)
 else:
     impairments = Impairments(unknown_start=True, clock_ppm=2, time_grid=4)
-    radio = simulated_station_radio(link, address, 60, impairments, FixedScene(0, 0, 1), patience=60)
+    scene = FixedScene(0, 0, 1)
+    radio = simulated_station_radio(link, address, 60, impairments, scene, patience=60)
     end = Station(link, grid=4, keep=False)
 attach(top, radio, end)
 top.run()

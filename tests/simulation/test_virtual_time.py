@@ -145,6 +145,13 @@ def test_a_stream_is_seamless_and_a_receive_only_station_holds_nothing_up():
     assert not [name for name in channel.counters() if "timeouts" in name]
 
 
+def test_one_source_may_feed_both_ends():
+    link = short_link(sounding_period=1e-3)
+    source, channel = blocks.null_source(gr.sizeof_gr_complex), fdd_channel(link, patience=60)
+    stream_through(channel, source, [source] * 4, 200000)
+    assert not [name for name in channel.counters() if "timeouts" in name]
+
+
 @pytest.mark.parametrize("command", [to_pmt({"stop": True}), pmt.cons(to_pmt("stop"), pmt.PMT_T)])
 def test_the_stop_command_ends_the_flowgraph_even_while_time_is_waiting(command):
     bench = Bench(LINK, fdd_channel(LINK, patience=1e6))

@@ -91,7 +91,7 @@ class Sink(gr.sync_block):
         return True
 
     def stop(self) -> bool:
-        if self._burst and self._burst.continuous and not self._radio.finished:
+        if self._filled and not self._length_tagged and not self._radio.finished:
             self._hand_over()
         self._radio.set_transmitting(False)
         return True
@@ -111,8 +111,11 @@ class Sink(gr.sync_block):
                 tags[key] = tag.value
             elif key in _TAG_READERS:
                 count = min(count, tag.offset - first)
-        if self._burst and ("packet_len" in tags or (tags and self._burst.continuous)):
-            if not self._burst.continuous:
+        interrupted = self._filled and self._burst
+        if interrupted and ("packet_len" in tags or (tags and interrupted.continuous)):
+            if not self._radio.has_room(interrupted.continuous):
+                return 0
+            if not interrupted.continuous:
                 self._tally.warn("cut_bursts", "a packet_len tag came before the last burst's end")
             self._hand_over()
         if self._burst is None:
@@ -120,20 +123,26 @@ class Sink(gr.sync_block):
             if not continuous and "packet_len" not in tags:
                 self._tally.warn("stray_samples", "dropped samples outside any burst", count)
                 return count
-            if not self._radio.has_room(continuous):
-                return 0
             self._length_tagged = not continuous
             try:
                 self._burst = self._begin(tags, continuous)
+                if continuous and first == 0 and "tx_time" not in tags:
+                    # An empty piece makes time wait while the first one fills.
+                    empty = self._burst.samples[:, :0]
+                    self._radio.transmit(Burst(empty, continuous=True, new_period=False))
             except ValueError as error:
                 self._tally.warn("invalid", f"dropped a burst: {error}")
                 return count
         samples = self._burst.samples[:, self._filled : self._filled + count]
         count = samples.shape[1]
+        complete = self._filled + count == self._burst.samples.shape[1]
+        # Waiting only now lets one source feed both ends.
+        if complete and not self._radio.has_room(self._burst.continuous):
+            return 0
         for row, given in zip(samples, inputs, strict=True):
             row[:] = given[:count]
         self._filled += count
-        if self._filled == self._burst.samples.shape[1]:
+        if complete:
             self._hand_over()
         return count
 
