@@ -57,6 +57,12 @@ Path Aperture::to_path(const Atom& atom) const
             atom.gain * phasor(d_origin_offset * delay + d_antenna_offset * atom.nu)};
 }
 
+double Aperture::squared_distance(const Atom& a, const Atom& b) const
+{
+    return std::pow(delay_radians(wrapped(a.mu - b.mu)), 2) +
+           std::pow(angle_radians(wrapped(a.nu - b.nu)), 2);
+}
+
 Atom Aperture::moved(Atom atom, double delay_step, double angle_step) const
 {
     if (tone_spread > 0)

@@ -30,10 +30,11 @@ public:
     Aperture(const Band& band, bool narrowband);
 
     int tones() const { return static_cast<int>(usable.size()); }
-    Wave wave(const Atom& atom) const
+    Wave wave(const Atom& atom, double sign = 1) const
     {
-        return {atom.mu, atom.nu, atom.nu * squint, static_cast<double>(origin_tone),
-                origin_antenna};
+        return {
+            sign * atom.gain, atom.mu, atom.nu, atom.nu * squint, static_cast<double>(origin_tone),
+            origin_antenna};
     }
     Path to_path(const Atom& atom) const;
 
@@ -41,6 +42,8 @@ public:
     /// cell is 1.8 radians long.
     double delay_radians(double mu) const { return two_pi * tone_spread * mu; }
     double angle_radians(double nu) const { return two_pi * antenna_spread * nu; }
+    /// The squared length of the step from one atom to another.
+    double squared_distance(const Atom& a, const Atom& b) const;
     /// `atom` after steps of those lengths, kept to angles that exist.
     Atom moved(Atom atom, double delay_step, double angle_step) const;
 

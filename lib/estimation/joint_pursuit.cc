@@ -9,8 +9,17 @@ namespace gr::fddcsi
 namespace
 {
 
-constexpr int most_rejections = 8;
-constexpr int most_alias_turns = 32;
+constexpr double round_depth = 0.01;   // a round looks this far below its highest peak
+constexpr double clearance = 12;       // a peak's power over what stronger new paths leak into it
+constexpr int most_rejections = 8;     // of peaks in one round
+constexpr double keeping_share = 0.5;  // of the power that it takes to be admitted
+constexpr double median_caution = 2.5; // standard errors
+
+constexpr double search_tolerance = 0.03, tracking_tolerance = 0.5;
+constexpr int last_round_factor = 4; // times the steps of the other rounds
+
+constexpr double small_sounding = 100; // entries
+constexpr int most_hidden_paths = 5;
 
 /// The level, over the noise, that the highest peak of noise alone passes with this probability.
 ///
@@ -34,7 +43,7 @@ double false_alarm_threshold(const Aperture& aperture, double rate)
 } // namespace
 
 JointPursuit::JointPursuit(PathFit& fit, const EstimatorOptions& options)
-    : Pursuit(fit, options), d_search(fit.aperture, options), d_refiner(fit),
+    : Pursuit(fit, options), d_search(fit.aperture, options), d_refiner(fit), d_aliases(fit),
       d_threshold(false_alarm_threshold(fit.aperture, options.false_alarm_rate))
 {
     d_saved.reserve(fit.max_atoms);
@@ -54,23 +63,43 @@ void JointPursuit::complete()
     while (d_fit.sounding_power() > 0 && !reached_noise_power()) {
         d_search.transform(d_fit.residual());
         measure_noise();
-        if (!admit_peaks())
+        if (!admit_peaks() && !look_ahead())
             break;
-        resolve_aliases();
+        d_aliases.resolve();
         settled = refine(d_options.cyclic_rounds);
-        if (resolve_aliases())
+        if (d_aliases.resolve())
             settled = refine(d_options.cyclic_rounds);
     }
     if (!settled)
-        refine(2 * d_options.cyclic_rounds);
+        refine(last_round_factor * d_options.cyclic_rounds);
     prune();
+}
+
+void JointPursuit::follow()
+{
+    const int steps = std::max(d_options.cyclic_rounds, 1);
+    d_refiner.refine(steps, tolerance(tracking_tolerance), true);
+    auto& atoms = d_fit.atoms;
+    const auto faded = [least = keeping_share * detection_power()](const Atom& atom) {
+        return std::norm(atom.gain) < least;
+    };
+    if (const auto end = std::remove_if(atoms.begin(), atoms.end(), faded); end != atoms.end()) {
+        atoms.erase(end, atoms.end());
+        d_fit.rebuild_residual();
+        refine(steps);
+    }
 }
 
 bool JointPursuit::refine(int steps)
 {
-    const double noise = d_fit.residual_power() / d_fit.freedom();
-    const double tolerance = 0.1 * noise * (1 + 0.2 * static_cast<double>(d_fit.atoms.size()));
-    return d_refiner.refine(steps, std::max(tolerance, 1e-12 * d_fit.sounding_power()));
+    return d_refiner.refine(steps, tolerance(search_tolerance));
+}
+
+double JointPursuit::tolerance(double share) const
+{
+    const double error_per_path = 2 * d_fit.gain_variance();
+    return std::max(share * error_per_path * static_cast<double>(d_fit.atoms.size()),
+                    1e-12 * d_fit.sounding_power());
 }
 
 double JointPursuit::noise_variance() const
@@ -87,7 +116,7 @@ void JointPursuit::measure_noise()
         return;
     const double share =
         d_search.median_noise() / d_fit.residual_power() * d_fit.aperture.entries / d_fit.freedom();
-    const double cautious = share * std::exp(2.5 * d_search.median_noise_error());
+    const double cautious = share * std::exp(median_caution * d_search.median_noise_error());
     if (cautious < 1) {
         d_noise_share = share;
         d_cautious_noise_share = cautious;
@@ -104,8 +133,8 @@ double JointPursuit::detection_power() const
         const double freedom = d_fit.freedom();
         const double of_mean =
             freedom > 1 ? -freedom * std::expm1(-threshold / (freedom - 1)) : 2 * freedom;
-        threshold = std::min(
-            of_mean, d_cautious_noise_share < 1 ? threshold * d_cautious_noise_share : of_mean);
+        const bool by_median = d_cautious_noise_share < 1;
+        threshold = by_median ? std::min(of_mean, threshold * d_cautious_noise_share) : of_mean;
     }
     return std::max(threshold * Pursuit::noise_variance() / d_fit.aperture.entries,
                     weakest_power());
@@ -120,7 +149,7 @@ bool JointPursuit::admit_peaks()
     int rejections = 0;
     // Few paths lose the most that the grid can lose, and each peak costs a pass to check.
     const double least_peak = least_power * std::pow(d_search.worst_grid_loss(), 0.8);
-    for (const auto& peak : d_search.find_peaks(least_peak, 0.03)) {
+    for (const auto& peak : d_search.find_peaks(least_peak, round_depth)) {
         if (!stands_clear(peak, first_new))
             continue;
         if (const auto atom = confirm(peak, least_power))
@@ -143,7 +172,8 @@ bool JointPursuit::stands_clear(const Peak& peak, std::size_t first_new) const
         const auto overlap = d_fit.overlaps(place, atom);
         leaked += std::norm(atom.gain) *
                   (std::norm(overlap.plain) + (std::norm(overlap.t) + std::norm(overlap.u)) / 3);
-        if (6 * leaked > peak.power)
+        leaked += std::norm(atom.gain) * d_search.stray_share(place.mu - atom.mu);
+        if (clearance * leaked > peak.power)
             return false;
     }
     return true;
@@ -168,53 +198,36 @@ std::optional<Atom> JointPursuit::confirm(const Peak& peak, double least_power) 
     }
 }
 
-bool JointPursuit::resolve_aliases()
+bool JointPursuit::look_ahead()
 {
-    // Angles a whole turn of nu apart differ only in their squint, or in being past endfire.
-    const auto& aperture = d_fit.aperture;
-    if (aperture.antennas == 1)
+    // In a small sounding, a few paths of like power hide each other by raising the estimate of
+    // the noise. So they are also tested together, by their likelihood ratio.
+    if (d_options.noise_variance || d_fit.freedom() > small_sounding)
         return false;
-    const double noise = d_fit.residual_power() / d_fit.freedom();
-    const int turns = static_cast<int>(std::min<double>(2 * aperture.max_nu + 1, most_alias_turns));
-    const double squint_mismatch = aperture.angle_radians(aperture.squint * aperture.tone_spread);
-    bool changed = false;
-    for (auto& atom : d_fit.atoms) {
-        const double power = std::norm(atom.gain);
-        std::optional<Atom> best;
-        bool moved = false;
-        for (int turn = -turns; turn <= turns; ++turn) {
-            Atom alias = atom;
-            alias.nu += turn;
-            const double beyond = aperture.angle_radians(std::abs(alias.nu) - aperture.max_nu);
-            const bool within_reach =
-                beyond < 0 || power * (beyond * beyond - std::pow(squint_mismatch, 2)) < 10 * noise;
-            if (turn == 0 || !within_reach || beyond > 1)
-                continue;
-            if (!best) {
-                d_fit.subtract(atom, -1);
-                best = d_fit.polished(atom, d_fit.correlate(atom));
-            }
-            alias = aperture.moved(alias, 0, 0);
-            alias = d_fit.polished(alias, d_fit.correlate(alias));
-            if (std::norm(alias.gain) > std::norm(best->gain) * (1 + 2e-6) + 0.1 * noise) {
-                best = alias;
-                moved = true;
-            }
-        }
-        if (moved)
-            atom = *best;
-        if (best)
-            d_fit.subtract(atom);
-        changed |= moved;
+    const double before = d_fit.residual_power();
+    d_saved = d_fit.atoms;
+    for (int added = 1; added <= most_hidden_paths && d_fit.room() > 0; ++added) {
+        const auto& peaks = d_search.find_peaks(weakest_power(), 1);
+        const auto atom = peaks.empty() ? std::nullopt : confirm(peaks.front(), weakest_power());
+        if (!atom)
+            break;
+        d_fit.add(*atom);
+        refine(d_options.cyclic_rounds);
+        if (added > 1 &&
+            d_fit.residual_power() < before * std::exp(-added * d_threshold / d_fit.freedom()))
+            return true;
+        d_search.transform(d_fit.residual());
     }
-    return changed;
+    d_fit.atoms = d_saved;
+    d_fit.rebuild_residual();
+    return false;
 }
 
 void JointPursuit::prune()
 {
     auto& atoms = d_fit.atoms;
-    for (int failures = 0; failures < 1 && !atoms.empty();) {
-        const double worth = 0.7 * detection_power();
+    while (!atoms.empty()) {
+        const double worth = keeping_share * detection_power();
         const auto& costs = d_refiner.removal_costs();
         const auto cheapest = std::min_element(costs.begin(), costs.end());
         if (*cheapest >= worth)
@@ -228,7 +241,7 @@ void JointPursuit::prune()
         if (d_fit.residual_power() - before >= worth) {
             atoms = d_saved;
             d_fit.rebuild_residual();
-            ++failures;
+            return;
         }
     }
 }

@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 namespace gr::fddcsi
 {
@@ -14,9 +15,17 @@ namespace
 {
 
 constexpr int along = 0, across = 1, delay = 2, angle = 3;
+
+// Damping is relative to the unit diagonal, and acts on delays and angles.
 constexpr double least_damping = 2e-6; // covers the rounding of the curvature
-constexpr double longest_step = 0.7;   // radians; further on, an atom is far from linear
-constexpr double pinned = 1e6;         // damping that holds an unknown still
+constexpr double mild_damping = 1e-3;  // after a step that fell short of its forecast
+constexpr double firm_damping = 1e-2;  // after one that failed, or went too far
+constexpr double pinned = 1e6;
+constexpr int most_retries = 4;
+
+constexpr double longest_step = 0.5; // radians; further on, an atom is far from linear
+constexpr double crowding = 0.1;     // a squared overlap that no sidelobe reaches
+constexpr double least_motion_share = 0.25;
 
 } // namespace
 
@@ -30,7 +39,7 @@ JointRefiner::JointRefiner(PathFit& fit)
     d_removal_costs.reserve(fit.max_atoms);
 }
 
-bool JointRefiner::refine(int steps, double tolerance)
+bool JointRefiner::refine(int steps, double tolerance, bool tracking)
 {
     const int count = static_cast<int>(d_fit.atoms.size());
     if (count == 0)
@@ -48,8 +57,8 @@ bool JointRefiner::refine(int steps, double tolerance)
         const double blur = 2e-7 * (before + std::sqrt(before * d_fit.sounding_power()));
         double expected = 0, gained = 0;
         for (int attempt = 0;; ++attempt) {
-            expected = solve(damping);
-            if (expected < tolerance / 4 || attempt == 4) {
+            expected = solve(damping, tracking && step == 0);
+            if (expected < tolerance / 4 || attempt == most_retries) {
                 if (attempt > 0) {
                     d_fit.atoms = d_start;
                     d_fit.rebuild_residual();
@@ -60,16 +69,14 @@ bool JointRefiner::refine(int steps, double tolerance)
             gained = before - cost();
             if (gained > -blur)
                 break;
-            damping = std::max(8 * damping, 0.01);
+            damping = std::max(8 * damping, firm_damping);
         }
-        // What a step leaves undone grows with its length, and with how wrong its forecast was.
-        double longest = 0;
-        for (int atom = 0; atom < count; ++atom)
-            longest = std::max(longest, step_length(atom));
+        // A step leaves more undone the longer it was, and the worse its forecast.
         const double error = std::max(std::abs(gained - expected) - blur, 0.0) / expected;
-        if (gained * std::min(1.0, error + longest * longest + 100 * damping) < tolerance)
+        if (gained * std::min(1.0, error + 100 * damping + nonlinearity()) < tolerance)
             return true;
-        damping = error < 0.3 || gained > expected ? damping / 4 : std::max(2 * damping, 1e-3);
+        damping =
+            error < 0.3 || gained > expected ? damping / 4 : std::max(2 * damping, mild_damping);
     }
     return false;
 }
@@ -124,13 +131,14 @@ void JointRefiner::build_curvature()
 
 void JointRefiner::set_ridges()
 {
-    const double noise = d_fit.residual_power() / d_fit.freedom();
+    const double noise = d_fit.gain_variance();
     for (std::size_t atom = 0; atom < d_fit.atoms.size(); ++atom) {
         const auto& model = d_model[atom];
         auto& state = d_states[atom];
-        state.local_power = std::norm(model.plain) + std::norm(model.t) + std::norm(model.u);
-        const double weight = 1 + 0 * std::pow(state.largest_overlap, 2);
-        state.ridge = noise > 0 ? weight * noise / (state.local_power + weight * noise) : 0;
+        const double local_power = std::norm(model.plain) + std::norm(model.t) + std::norm(model.u);
+        // The prior narrows fourfold as two atoms come to coincide.
+        const double weight = 1 + 3 * std::pow(state.largest_overlap, 2);
+        state.ridge = noise > 0 ? weight * noise / (local_power + weight * noise) : 0;
     }
 }
 
@@ -149,14 +157,14 @@ void JointRefiner::build_gradient()
 bool JointRefiner::factor(double damping)
 {
     const auto& aperture = d_fit.aperture;
-    const double noise = d_fit.residual_power() / d_fit.freedom();
+    const double noise = d_fit.gain_variance();
     for (double floor = least_damping; floor < 10; floor *= 8) {
         for (std::size_t atom = 0; atom < d_fit.atoms.size(); ++atom) {
             const auto& state = d_states[atom];
             float* diagonal = &d_diagonal[d_unknowns * atom];
             // An atom that the noise could have made should not wander.
             const double still = floor + damping + state.damping +
-                                 std::min(2 * noise / std::pow(state.magnitude, 2), pinned);
+                                 std::min(4 * noise / std::pow(state.magnitude, 2), pinned);
             diagonal[along] = diagonal[across] = static_cast<float>(floor + state.ridge);
             diagonal[delay] = static_cast<float>(aperture.tones() > 1 ? still : pinned);
             if (d_unknowns > angle) {
@@ -172,29 +180,30 @@ bool JointRefiner::factor(double damping)
     return false;
 }
 
-double JointRefiner::solve(double damping)
+double JointRefiner::solve(double damping, bool tracking)
 {
     d_fit.atoms = d_start;
     const int count = static_cast<int>(d_start.size()), size = d_unknowns * count;
+    double expected = 0;
     for (int attempt = 0; attempt < 3; ++attempt) {
         if (!factor(damping))
             return 0;
         std::copy_n(d_gradient.begin(), size, d_step.begin());
         d_system.forward(d_step.data());
+        expected = tracking ? shrink_motion() : 0;
         d_system.backward(d_step.data());
         bool short_enough = true;
         for (int atom = 0; atom < count; ++atom) {
             const double excess = step_length(atom) / longest_step;
             if (excess > 1) {
                 auto& own = d_states[atom].damping;
-                own = 2 * excess * std::max(own, 0.01);
+                own = 2 * excess * std::max(own, firm_damping);
                 short_enough = false;
             }
         }
         if (short_enough)
             break;
     }
-    double expected = 0;
     for (int index = 0; index < size; ++index) {
         const double step = d_step[index];
         const bool is_gain = index % d_unknowns < delay;
@@ -203,11 +212,40 @@ double JointRefiner::solve(double damping)
     return expected;
 }
 
+double JointRefiner::shrink_motion()
+{
+    // Halfway through the solve the step's noise is white, so James and Stein's factor applies:
+    // it lowers the expected error whatever the motion. Returns what that adds to the forecast.
+    const int size = d_unknowns * static_cast<int>(d_start.size());
+    double motion = 0;
+    int terms = 0;
+    for (int first = 0; first < size; first += d_unknowns)
+        for (int index = first + delay; index < first + d_unknowns; ++index, ++terms)
+            motion += std::pow(d_step[index], 2);
+    const double noise = std::max(terms - 2, 0) * d_fit.gain_variance() / 2;
+    const double kept = motion > 0 ? std::max(1 - noise / motion, least_motion_share) : 1;
+    for (int first = 0; first < size; first += d_unknowns)
+        for (int index = first + delay; index < first + d_unknowns; ++index)
+            d_step[index] *= static_cast<float>(kept);
+    return motion * kept * (1 - kept);
+}
+
 double JointRefiner::step_length(int atom) const
 {
     const float* step = &d_step[d_unknowns * atom];
     const float angle_step = d_unknowns > angle ? step[angle] : 0;
     return std::max(std::abs(step[delay]), std::abs(angle_step)) / d_states[atom].magnitude;
+}
+
+double JointRefiner::nonlinearity() const
+{
+    double largest = 0;
+    for (std::size_t atom = 0; atom < d_start.size(); ++atom) {
+        const float* step = &d_step[d_unknowns * atom];
+        const double squares = std::inner_product(step, step + d_unknowns, step, 0.0);
+        largest = std::max(largest, squares / std::pow(d_states[atom].magnitude, 2));
+    }
+    return largest;
 }
 
 void JointRefiner::take_step()
@@ -234,6 +272,12 @@ double JointRefiner::cost() const
     return total;
 }
 
+bool JointRefiner::crowded() const
+{
+    return std::any_of(d_states.begin(), d_states.begin() + d_fit.atoms.size(),
+                       [](const AtomState& state) { return state.largest_overlap > crowding; });
+}
+
 const std::vector<double>& JointRefiner::removal_costs()
 {
     const int count = static_cast<int>(d_fit.atoms.size()), size = d_unknowns * count;
@@ -241,8 +285,7 @@ const std::vector<double>& JointRefiner::removal_costs()
     for (const auto& atom : d_fit.atoms)
         d_removal_costs.push_back(std::norm(atom.gain));
     build_curvature();
-    const auto is_crowded = [](const AtomState& state) { return state.largest_overlap > 0.1; };
-    if (std::none_of(d_states.begin(), d_states.begin() + count, is_crowded))
+    if (!crowded())
         return d_removal_costs;
     set_ridges();
     std::fill(d_gradient.begin(), d_gradient.end(), 0.0f);
@@ -251,7 +294,7 @@ const std::vector<double>& JointRefiner::removal_costs()
     if (!factor(0))
         return d_removal_costs;
     for (int atom = 0; atom < count; ++atom) {
-        if (!is_crowded(d_states[atom]))
+        if (d_states[atom].largest_overlap <= crowding)
             continue;
         // The atom's block of the inverse is the Gram matrix of these columns. The curvature
         // along its gain, with its other unknowns held and all other atoms free, is then the

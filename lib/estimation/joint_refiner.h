@@ -18,17 +18,22 @@ public:
     explicit JointRefiner(PathFit& fit);
 
     /// Takes up to `steps` steps. True once less than `tolerance` of power is left to gain.
-    bool refine(int steps, double tolerance);
+    ///
+    /// If `tracking`, the atoms come from other noise than this sounding's. The first step then
+    /// moves them only as far as the motion stands out from the noise.
+    bool refine(int steps, double tolerance, bool tracking = false);
 
     /// For each atom, the power that the residual would gain if the others had to stand in for
     /// it, to first order.
     const std::vector<double>& removal_costs();
 
+    /// Whether any two atoms overlapped at the last step.
+    bool crowded() const;
+
 private:
     struct AtomState {
         std::complex<double> direction; ///< The gain's phase.
         double magnitude;
-        double local_power;     ///< Of the whole model, around this atom.
         double largest_overlap; ///< Squared, with any other atom.
         double ridge, damping;
     };
@@ -38,8 +43,11 @@ private:
     void build_gradient();
     bool factor(double damping);
     /// Fills `d_step` and returns the power that it should gain, or 0 if there is no such step.
-    double solve(double damping);
+    double solve(double damping, bool tracking);
+    double shrink_motion();
     double step_length(int atom) const;
+    /// The largest squared change that the step makes to an atom, relative to that atom.
+    double nonlinearity() const;
     void take_step();
     double cost() const;
 
@@ -47,7 +55,7 @@ private:
     const int d_unknowns; ///< Of an atom: gain along and across its phase, delay, and any angle.
     Cholesky d_system;
     std::vector<AtomState> d_states;
-    std::vector<Correlation> d_model;
+    std::vector<Correlation> d_model; ///< Of each atom with the sum of all.
     std::vector<Atom> d_start;
     std::vector<float> d_gradient, d_step, d_diagonal, d_columns;
     std::vector<double> d_removal_costs;

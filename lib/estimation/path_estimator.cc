@@ -52,9 +52,8 @@ struct PathEstimator::State {
 };
 
 PathEstimator::PathEstimator(const Band& band, const EstimatorOptions& options)
+    : d_state(std::make_unique<State>(band, options))
 {
-    options.validate();
-    d_state = std::make_unique<State>(band, options);
 }
 
 PathEstimator::~PathEstimator() = default;

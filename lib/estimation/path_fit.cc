@@ -23,13 +23,19 @@ double distance_to_peak(double slope)
     return slope / (1 + slope * slope / 5.5);
 }
 
+int most_atoms(const Aperture& aperture, const EstimatorOptions& options)
+{
+    options.validate();
+    // A path takes two complex degrees of freedom, and some must be left to judge it by.
+    return std::clamp(static_cast<int>(aperture.entries / 3), 1, options.max_paths);
+}
+
 } // namespace
 
 PathFit::PathFit(const Band& band, const EstimatorOptions& options)
     : aperture(band, options.narrowband), overlaps(aperture),
-      // A path takes two complex degrees of freedom, and some must be left to judge it by.
-      max_atoms(std::clamp(static_cast<int>(aperture.entries / 3), 1, options.max_paths)),
-      d_sounding(aperture.usable, aperture.antennas), d_residual(aperture.usable, aperture.antennas)
+      max_atoms(most_atoms(aperture, options)), d_sounding(aperture.usable, aperture.antennas),
+      d_residual(aperture.usable, aperture.antennas)
 {
     atoms.reserve(max_atoms);
 }
@@ -79,10 +85,15 @@ double PathFit::largest_magnitude(const std::complex<Real>* rows, std::size_t ro
 
 void PathFit::rebuild_residual()
 {
-    d_residual.assign(d_sounding);
+    d_nothing_subtracted = true;
     d_residual_power = d_sounding_power;
-    for (const auto& atom : atoms)
-        subtract(atom);
+    if (atoms.size() % 2)
+        subtract(atoms.front());
+    for (auto index = atoms.size() % 2; index < atoms.size(); index += 2) {
+        d_residual.assign_sum(residual(), std::array{aperture.wave(atoms[index], -1),
+                                                     aperture.wave(atoms[index + 1], -1)});
+        residual_changed();
+    }
 }
 
 void PathFit::add(const Atom& atom)
@@ -93,13 +104,35 @@ void PathFit::add(const Atom& atom)
 
 void PathFit::subtract(const Atom& atom, double sign)
 {
-    d_residual.add(aperture.wave(atom), -sign * atom.gain);
+    d_residual.assign_sum(residual(), std::array{aperture.wave(atom, -sign)});
+    residual_changed();
+}
+
+const TiledChannel& PathFit::hold_model()
+{
+    d_residual.subtract_from(d_sounding, aperture.wave({0, 0, 1}));
+    return d_residual;
+}
+
+void PathFit::move_model(const Atom& change)
+{
+    for (auto& atom : atoms) {
+        atom.mu = wrapped(atom.mu + change.mu);
+        atom.gain *= change.gain;
+    }
+    d_residual.subtract_from(d_sounding, aperture.wave(change));
+    residual_changed();
+}
+
+void PathFit::residual_changed()
+{
+    d_nothing_subtracted = false;
     d_residual_power.reset();
 }
 
 Correlation PathFit::correlate(const Atom& atom) const
 {
-    const auto sums = d_residual.correlate<1>(aperture.wave(atom));
+    const auto sums = residual().correlate<1>(aperture.wave(atom));
     const auto mean = [&](std::complex<double> sum, double spread) {
         return spread > 0 ? sum / (spread * aperture.entries) : 0;
     };
@@ -120,7 +153,7 @@ Atom PathFit::polished(const Atom& atom, const Correlation& correlation) const
 double PathFit::residual_power() const
 {
     if (!d_residual_power)
-        d_residual_power = d_residual.energy() / aperture.entries;
+        d_residual_power = residual().energy() / aperture.entries;
     return *d_residual_power;
 }
 
@@ -130,10 +163,15 @@ double PathFit::freedom() const
     return std::max(aperture.entries - per_atom * static_cast<double>(atoms.size()), 0.5);
 }
 
-void PathFit::report(double noise_variance, PathEstimate& result)
+void PathFit::sort_atoms()
 {
     std::sort(atoms.begin(), atoms.end(),
               [](const Atom& a, const Atom& b) { return std::norm(a.gain) > std::norm(b.gain); });
+}
+
+void PathFit::report(double noise_variance, PathEstimate& result)
+{
+    sort_atoms();
     result.paths.clear();
     result.paths.reserve(max_atoms);
     result.ids.clear();

@@ -22,11 +22,12 @@ int power_of_two_from(double least)
     return size;
 }
 
-int delay_grid_size(int tones, const EstimatorOptions& options)
+int delay_grid_size(const Aperture& aperture, const EstimatorOptions& options)
 {
-    const double least = std::max(2.0 * TiledChannel::tile_tones,
-                                  options.delay_oversampling.value_or(1) * tones * 1.0);
-    const int wanted = static_cast<int>(std::max(least, std::ceil(1.2 * tones)));
+    // A mask that favours the band's edges makes peaks as narrow as a wider band would.
+    const double width = std::max<double>(aperture.tones(), std::sqrt(12.0) * aperture.tone_spread);
+    const int wanted = std::max({2 * TiledChannel::tile_tones, static_cast<int>(1.2 * width),
+                                 options.delay_oversampling.value_or(1) * aperture.tones()});
     // FFTW takes longer over 3·2^k points than over the next power of two.
     const int size = Fft::fast_size(wanted);
     return size % 3 ? size : size / 3 * 4;
@@ -47,8 +48,7 @@ bool is_higher(const Peak& a, const Peak& b)
 } // namespace
 
 PeakSearch::PeakSearch(const Aperture& aperture, const EstimatorOptions& options)
-    : d_aperture(aperture),
-      d_fft(delay_grid_size(aperture.tones(), options), Fft::Direction::inverse),
+    : d_aperture(aperture), d_fft(delay_grid_size(aperture, options), Fft::Direction::inverse),
       d_rows(d_fft.size()), d_row_stride(d_rows + widest_vector),
       d_beam_former(power_of_two_from(aperture.antennas)),
       d_beams(aperture.antennas == 1
@@ -56,12 +56,13 @@ PeakSearch::PeakSearch(const Aperture& aperture, const EstimatorOptions& options
                   : power_of_two_from(options.angle_oversampling.value_or(2) * aperture.antennas)),
       d_spectrum(2 * d_row_stride * aperture.antennas), d_row_energy(d_rows),
       d_median_sample(std::min(d_rows, median_rows)),
-      d_gathered(2 * widest_vector * aperture.antennas),
       d_beam_values(2 * widest_vector * d_beam_former.size()), d_beam_power(widest_vector * d_beams)
 {
     d_peaks.reserve(most_peaks);
     d_worst_grid_loss = sinc_power(aperture.delay_radians(0.5 / d_rows)) *
                         sinc_power(aperture.angle_radians(0.5 / d_beams));
+    d_first_set_loss =
+        static_cast<float>(sinc_power(aperture.angle_radians(0.5 / d_beam_former.size())));
     // At the edge of a sector, the outer antennas are up to about 3/4 of a delay cell off.
     const double max_nu = aperture.max_nu;
     const double cells = max_nu * aperture.antennas * aperture.squint * aperture.tones();
@@ -102,11 +103,12 @@ void PeakSearch::transform(const TiledChannel& residual)
         residual.write_antenna(antenna, d_fft.input());
         d_fft.execute(d_fft.input(), reinterpret_cast<std::complex<float>*>(rows));
         std::copy_n(rows, 2 * widest_vector, rows + 2 * d_rows);
-        simd::dispatch([&](auto) {
-            float* __restrict energy = d_row_energy.data();
-            for (int row = 0, count = d_rows; row < count; ++row)
-                energy[row] +=
-                    rows[2 * row] * rows[2 * row] + rows[2 * row + 1] * rows[2 * row + 1];
+        simd::dispatch([rows, energy = d_row_energy.data(), count = d_rows](auto tag) {
+            using V = simd::VectorOf<decltype(tag)>;
+            for (int row = 0; row < count; row += simd::lanes<V>)
+                simd::store(energy + row,
+                            simd::load<V>(energy + row) +
+                                simd::Complex<V>::load_interleaved(rows + 2 * row).norm());
         });
     }
 }
@@ -133,7 +135,8 @@ float PeakSearch::energy_bound(int row, int count) const
     if (d_longest_shift == 0)
         return *std::max_element(&d_row_energy[row], &d_row_energy[row] + count);
     float sum = 0;
-    for (int other = row - d_longest_shift; other < row + count + d_longest_shift; ++other)
+    const int margin = (d_longest_shift + count - 1) / count * count;
+    for (int other = row - margin; other < row + count + margin; ++other)
         sum += d_row_energy[(other + d_rows) % d_rows];
     return sum;
 }
@@ -177,27 +180,29 @@ void PeakSearch::search_rows(int row, const Sector& sector)
     using Value = simd::Complex<V>;
     constexpr int lanes = simd::lanes<V>;
     const int antennas = d_aperture.antennas, size = d_beam_former.size(), sets = d_beams / size;
-    float *const gathered = d_gathered.data(), *const values = d_beam_values.data();
-    for (int antenna = 0; antenna < antennas; ++antenna) {
-        const int shifted = row + sector.shifts[antenna];
-        Value::load_interleaved(antenna_rows(antenna) +
-                                2 * (shifted - (shifted < d_rows ? 0 : d_rows)))
-            .store(gathered + 2 * lanes * antenna);
-    }
+    const int rows = d_rows, *const shifts = sector.shifts.data();
+    const float* const spectrum = d_spectrum.data();
+    const std::size_t stride = d_row_stride;
     V highest{};
     for (int set = 0; set < sets; ++set) {
-        const auto* weights = &sector.weights[set * antennas];
-        for (int antenna = 0; antenna < antennas; ++antenna)
-            (Value::load(gathered + 2 * lanes * antenna) * weights[antenna])
-                .store(values + 2 * lanes * antenna);
-        std::fill(values + 2 * lanes * antennas, values + 2 * lanes * size, 0.0f);
-        d_beam_former.transform<V>(values);
-        float* const powers = &d_beam_power[lanes * set];
-        for (int index = 0; index < size; ++index) {
-            const V power = Value::load(values + 2 * lanes * index).norm();
-            simd::store(powers + lanes * sets * d_beam_former.beam(index), power);
+        const auto input = [=, weights = &sector.weights[set * antennas]](int antenna) {
+            if (antenna >= antennas)
+                return Value{};
+            const int shifted = row + shifts[antenna];
+            const float* values =
+                spectrum + 2 * (antenna * stride + shifted - (shifted < rows ? 0 : rows));
+            __builtin_prefetch(values + 32);
+            return Value::load_interleaved(values) * weights[antenna];
+        };
+        const auto output = [&, powers = &d_beam_power[lanes * set]](int beam, const Value& value) {
+            const V power = value.norm();
+            simd::store(powers + lanes * sets * beam, power);
             highest = simd::max(highest, power);
-        }
+        };
+        d_beam_former.transform<V>(input, output, d_beam_values.data());
+        // A peak between the first set's beams would show on them too.
+        if (simd::largest(highest) < d_floor * d_first_set_loss)
+            return;
     }
     if (simd::largest(highest) > d_floor)
         collect_peaks<V>(row, sector);
@@ -208,6 +213,7 @@ void PeakSearch::collect_peaks(int row, const Sector& sector)
 {
     constexpr int lanes = simd::lanes<V>;
     const auto powers = [&](int beam) { return &d_beam_power[lanes * (beam & (d_beams - 1))]; };
+    constexpr auto lane_of = simd::Complex<V>::lane_of;
     const bool whole_turn = sector.last_beam - sector.first_beam == d_beams - 1;
     for (int beam = sector.first_beam; beam <= sector.last_beam; ++beam) {
         const float* here = powers(beam);
@@ -215,12 +221,13 @@ void PeakSearch::collect_peaks(int row, const Sector& sector)
             continue;
         const float* left = whole_turn || beam > sector.first_beam ? powers(beam - 1) : here;
         const float* right = whole_turn || beam < sector.last_beam ? powers(beam + 1) : here;
-        for (int lane = 0; lane < lanes; ++lane) {
+        for (int index = 0; index < lanes; ++index) {
+            const int lane = lane_of(index);
             const float power = here[lane];
             if (power > d_floor &&
-                power >= std::max({left[lane], right[lane], here[std::max(lane - 1, 0)],
-                                   here[std::min(lane + 1, lanes - 1)]}))
-                keep({wrapped(1.0 * (row + lane) / d_rows),
+                power >= std::max({left[lane], right[lane], here[lane_of(std::max(index - 1, 0))],
+                                   here[lane_of(std::min(index + 1, lanes - 1))]}))
+                keep({wrapped(1.0 * (row + index) / d_rows),
                       std::clamp(1.0 * beam / d_beams, -d_aperture.max_nu, d_aperture.max_nu),
                       power});
         }

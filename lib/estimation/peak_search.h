@@ -40,6 +40,13 @@ public:
 
     /// The share of its power that a path shows on the grid when it falls between points.
     double worst_grid_loss() const { return d_worst_grid_loss; }
+    /// The share of a path's power that the rounded shifts may scatter to any angle, at this
+    /// distance in delay.
+    double stray_share(double mu) const
+    {
+        return d_longest_shift > 0 && std::abs(wrapped(mu)) * d_rows < d_longest_shift + 2 ? 0.01
+                                                                                           : 0;
+    }
 
 private:
     struct Sector {
@@ -67,9 +74,11 @@ private:
     std::vector<Sector> d_sectors;
     int d_longest_shift = 0;
     double d_worst_grid_loss = 1;
+    float d_first_set_loss = 1;
 
-    AlignedVector<float> d_spectrum; ///< [antenna, row], complex, each antenna wrapping round.
-    AlignedVector<float> d_row_energy, d_median_sample, d_gathered, d_beam_values, d_beam_power;
+    AlignedVector<float> d_spectrum;   ///< [antenna, row], complex, each antenna wrapping round.
+    AlignedVector<float> d_row_energy; ///< In lane order within each vector.
+    AlignedVector<float> d_median_sample, d_beam_values, d_beam_power;
     std::vector<Peak> d_peaks;
     float d_floor = 0, d_depth = 0;
 };

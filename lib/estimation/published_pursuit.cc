@@ -21,7 +21,8 @@ PublishedPursuit::PublishedPursuit(PathFit& fit, const EstimatorOptions& options
 void PublishedPursuit::search()
 {
     const double entries = d_fit.aperture.entries;
-    const double threshold = std::log(entries) - std::log(-std::log1p(-d_options.false_alarm_rate));
+    const double cells = 1.0 * d_fit.aperture.tones() * d_fit.aperture.antennas;
+    const double threshold = std::log(cells) - std::log(-std::log1p(-d_options.false_alarm_rate));
     const bool by_false_alarm =
         d_options.stopping_rule == EstimatorOptions::StoppingRule::false_alarm;
     d_fit.atoms.clear();

@@ -9,6 +9,12 @@
 namespace gr::fddcsi
 {
 
+Pursuit::Pursuit(PathFit& fit, const EstimatorOptions& options)
+    : d_fit(fit), d_options(options),
+      d_weakest_share(std::pow(10.0, -options.dynamic_range_db / 10))
+{
+}
+
 std::unique_ptr<Pursuit> Pursuit::make(PathFit& fit, const EstimatorOptions& options)
 {
     if (options.method == EstimatorOptions::Method::published)
@@ -25,7 +31,7 @@ double Pursuit::noise_variance() const
 
 double Pursuit::weakest_power() const
 {
-    return d_fit.sounding_power() * std::pow(10.0, -d_options.dynamic_range_db / 10);
+    return d_fit.sounding_power() * d_weakest_share;
 }
 
 bool Pursuit::reached_noise_power() const

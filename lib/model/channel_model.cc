@@ -19,10 +19,13 @@ void channel_response(const Band& band, const std::vector<Path>& paths, bool nar
         if (!std::isfinite(path.delay + path.angle + path.gain.real() + path.gain.imag()))
             throw std::invalid_argument("delay, angle and gain must be finite");
         const double element_delay = band.element_spacing * std::sin(path.angle) / speed_of_light;
-        sum.add({path.delay * band.subcarrier_spacing, element_delay * band.carrier,
-                 narrowband ? 0 : element_delay * band.subcarrier_spacing,
-                 static_cast<double>(centre_tone), static_cast<double>(centre_antenna)},
-                path.gain);
+        const Wave wave{path.gain,
+                        path.delay * band.subcarrier_spacing,
+                        element_delay * band.carrier,
+                        narrowband ? 0 : element_delay * band.subcarrier_spacing,
+                        static_cast<double>(centre_tone),
+                        static_cast<double>(centre_antenna)};
+        sum.assign_sum(sum, std::array{wave});
     }
     sum.write(channel);
 }

@@ -74,6 +74,17 @@ float sum(const V& value)
     return total;
 }
 
+/// Picks lanes of `a` and `b`, which are numbered as one.
+template <int... Lanes, typename V>
+V shuffle(const V& a, const V& b)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, Lanes...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){Lanes...});
+#endif
+}
+
 template <typename V>
 V max(const V& a, const V& b)
 {
@@ -100,14 +111,23 @@ struct Complex {
     {
         return {simd::load<V>(source), simd::load<V>(source + apart)};
     }
+    /// From complex values in memory. Value i goes to lane `lane_of(i)`.
     static Complex load_interleaved(const float* source)
     {
-        const auto [low, high] = load(source);
+        return deinterleave(simd::load<V>(source), simd::load<V>(source + lanes<V>));
+    }
+    /// The order that spares AVX2 its slow shuffles between the halves of a vector.
+    static constexpr int lane_of(int index)
+    {
+        return lanes<V> == 4 ? index : (index & 1) | (index & 2) << 1 | (index & 4) >> 1;
+    }
+    static Complex deinterleave(const V& low, const V& high)
+    {
         if constexpr (lanes<V> == 4)
-            return {V{low[0], low[2], high[0], high[2]}, V{low[1], low[3], high[1], high[3]}};
+            return {shuffle<0, 2, 4, 6>(low, high), shuffle<1, 3, 5, 7>(low, high)};
         else
-            return {V{low[0], low[2], low[4], low[6], high[0], high[2], high[4], high[6]},
-                    V{low[1], low[3], low[5], low[7], high[1], high[3], high[5], high[7]}};
+            return {shuffle<0, 2, 8, 10, 4, 6, 12, 14>(low, high),
+                    shuffle<1, 3, 9, 11, 5, 7, 13, 15>(low, high)};
     }
     void store(float* target, int apart = lanes<V>) const
     {

@@ -4,6 +4,8 @@
 #include "model/simd.h"
 
 #include <algorithm>
+#include <cstdint>
+#include <tuple>
 
 namespace gr::fddcsi
 {
@@ -78,6 +80,47 @@ private:
     }
 };
 
+void interleave(const float* cell, std::complex<float>* tones)
+{
+    auto* target = reinterpret_cast<float*>(tones);
+    for (int tone = 0; tone < tile_tones; tone += 4, target += 8) {
+        const auto [re, im] = load_tones<simd::Float4>(cell + tone);
+        simd::store(target, simd::shuffle<0, 4, 1, 5>(re, im));
+        simd::store(target + 4, simd::shuffle<2, 6, 3, 7>(re, im));
+    }
+}
+
+/// Copies whole tiles of `tones` rows, four tones at a time.
+void transpose(const std::complex<float>* rows, std::size_t row_stride, int tones,
+               TiledChannel& channel)
+{
+    using Pairs = std::uint64_t __attribute__((vector_size(16)));
+    const auto two_tones = [row_stride](const std::complex<float>* first) {
+        std::uint64_t a, b;
+        std::memcpy(&a, first, sizeof a);
+        std::memcpy(&b, first + row_stride, sizeof b);
+        return reinterpret_cast<simd::Float4>(Pairs{a, b});
+    };
+    const int antennas = channel.antennas();
+    for (int tile = 0; tile < tones / tile_tones; ++tile, rows += tile_tones * row_stride) {
+        float* target = channel.cell(tile, 0);
+        for (int antenna = 0; antenna < antennas; ++antenna, target += TiledChannel::cell_floats) {
+            if (antennas >= 16 &&
+                tile + 1 < tones / tile_tones) { // long rows defeat the prefetcher
+                const auto* next = rows + tile_tones * (row_stride + antenna);
+                __builtin_prefetch(next);
+                __builtin_prefetch(next + tile_tones / 2);
+            }
+            for (int tone = 0; tone < tile_tones; tone += 4) {
+                const auto* source = rows + tone * row_stride + antenna;
+                Complex<simd::Float4>::deinterleave(two_tones(source),
+                                                    two_tones(source + 2 * row_stride))
+                    .store(target + tone, tile_tones);
+            }
+        }
+    }
+}
+
 } // namespace
 
 TiledChannel::TiledChannel(const std::vector<bool>& usable, int antennas)
@@ -85,20 +128,33 @@ TiledChannel::TiledChannel(const std::vector<bool>& usable, int antennas)
       d_weights(tiles() * tile_tones), d_values(offset(tiles(), 0))
 {
     std::copy(usable.begin(), usable.end(), d_weights.begin());
+    for (int tone = 0; tone < d_tones; ++tone)
+        if (!usable[tone])
+            d_unusable_tones.push_back(tone);
 }
 
 template <typename Real>
 void TiledChannel::read(const std::complex<Real>* rows, std::size_t row_stride, double scale)
 {
-    for (int tone = 0; tone < d_tones; ++tone, rows += row_stride) {
-        if (!usable(tone))
-            continue;
+    int copied = 0;
+    if constexpr (std::is_same_v<Real, float>) {
+        copied = scale == 1 ? d_tones / tile_tones * tile_tones : 0;
+        transpose(rows, row_stride, copied, *this);
+    }
+    const auto fill_tone = [&](int tone, const auto& value_of) {
         float* target = cell(tone / tile_tones, 0) + tone % tile_tones;
         for (int antenna = 0; antenna < d_antennas; ++antenna, target += cell_floats) {
-            target[0] = static_cast<float>(rows[antenna].real() * scale);
-            target[tile_tones] = static_cast<float>(rows[antenna].imag() * scale);
+            const std::complex<float> value(value_of(antenna));
+            target[0] = value.real();
+            target[tile_tones] = value.imag();
         }
-    }
+    };
+    for (int tone = copied; tone < d_tones; ++tone)
+        fill_tone(tone, [&](int antenna) {
+            return std::complex<double>(rows[tone * row_stride + antenna]) * scale;
+        });
+    for (int tone : d_unusable_tones)
+        fill_tone(tone, [](int) { return 0.0f; });
 }
 
 template void TiledChannel::read(const std::complex<float>*, std::size_t, double);
@@ -115,43 +171,90 @@ void TiledChannel::write(std::complex<float>* rows) const
 
 void TiledChannel::write_antenna(int antenna, std::complex<float>* tones) const
 {
-    simd::dispatch([&](auto) {
-        for (int tile = 0; tile < tiles(); ++tile) {
-            const float* __restrict source = cell(tile, antenna);
-            float* __restrict target = reinterpret_cast<float*>(tones + tile * tile_tones);
-            for (int tone = 0; tone < tile_tones; ++tone) {
-                target[2 * tone] = source[tone];
-                target[2 * tone + 1] = source[tile_tones + tone];
+    const float* source = cell(0, antenna);
+    const std::size_t stride = offset(1, 0);
+    constexpr int ahead = 8; // tiles lie too far apart for the processor to see them coming
+    for (int left = tiles(); left > 0; --left, source += stride, tones += tile_tones) {
+        if (left > ahead) {
+            __builtin_prefetch(source + ahead * stride);
+            __builtin_prefetch(source + ahead * stride + tile_tones);
+        }
+        interleave(source, tones);
+    }
+}
+
+template <std::size_t Count>
+void TiledChannel::assign_sum(const TiledChannel& base, const std::array<Wave, Count>& waves)
+{
+    simd::dispatch([&](auto tag) {
+        using V = VectorOf<decltype(tag)>;
+        auto ramps = std::apply(
+            [](const auto&... wave) { return std::array{WaveRamps<V>(wave, wave.gain, -1)...}; },
+            waves);
+        const int antennas = d_antennas, tones = d_tones;
+        for (int tone = 0; tone < tones; tone += ways * lanes<V>) {
+            Complex<V> terms[ways][Count], ratios[ways][Count];
+            for (std::size_t wave = 0; wave < Count; ramps[wave++].advance()) {
+                for (int way = 0; way < ways; ++way) {
+                    const V weights = simd::load<V>(&d_weights[tone + way * lanes<V>]);
+                    terms[way][wave] = ramps[wave].first[way] * weights;
+                    ratios[way][wave] = ramps[wave].ratio[way];
+                }
+            }
+            const float* source = base.cell(tone / tile_tones, 0) + tone % tile_tones;
+            float* target = cell(tone / tile_tones, 0) + tone % tile_tones;
+            for (int at = 0; at < antennas * cell_floats; at += cell_floats) {
+                for (int way = 0; way < ways; ++way) {
+                    auto sum = load_tones<V>(source + at + way * lanes<V>);
+                    for (std::size_t wave = 0; wave < Count; ++wave) {
+                        sum = sum + terms[way][wave];
+                        terms[way][wave] = terms[way][wave] * ratios[way][wave];
+                    }
+                    sum.store(target + at + way * lanes<V>, tile_tones);
+                }
             }
         }
     });
 }
 
-void TiledChannel::assign(const TiledChannel& other)
-{
-    std::copy(other.d_values.begin(), other.d_values.end(), d_values.begin());
-}
+template void TiledChannel::assign_sum(const TiledChannel&, const std::array<Wave, 1>&);
+template void TiledChannel::assign_sum(const TiledChannel&, const std::array<Wave, 2>&);
 
-void TiledChannel::add(const Wave& wave, std::complex<double> gain)
+void TiledChannel::subtract_from(const TiledChannel& base, const Wave& factor)
 {
     simd::dispatch([&](auto tag) {
         using V = VectorOf<decltype(tag)>;
-        WaveRamps<V> ramps(wave, gain, -1);
+        Ramp<V> ramp(-factor.gain * phasor(factor.origin_tone * factor.per_tone), -factor.per_tone);
         const int antennas = d_antennas, tones = d_tones;
-        for (int tone = 0; tone < tones; tone += ways * lanes<V>, ramps.advance()) {
-            Complex<V> term[ways], ratio[ways];
-            for (int way = 0; way < ways; ++way) {
-                term[way] = ramps.first[way] * simd::load<V>(&d_weights[tone + way * lanes<V>]);
-                ratio[way] = ramps.ratio[way];
-            }
-            float* values = cell(tone / tile_tones, 0) + tone % tile_tones;
-            for (int antenna = 0; antenna < antennas; ++antenna, values += cell_floats) {
-                for (int way = 0; way < ways; ++way) {
-                    float* place = values + way * lanes<V>;
-                    (load_tones<V>(place) + term[way]).store(place, tile_tones);
-                    term[way] = term[way] * ratio[way];
-                }
-            }
+        for (int tone = 0; tone < tones; tone += ways * lanes<V>, ramp.advance()) {
+            const Complex<V> factors[ways] = {ramp[0], ramp[1]};
+            const float* source = base.cell(tone / tile_tones, 0) + tone % tile_tones;
+            float* target = cell(tone / tile_tones, 0) + tone % tile_tones;
+            for (int at = 0; at < antennas * cell_floats; at += cell_floats)
+                for (int way = 0, place = at; way < ways; ++way, place += lanes<V>)
+                    load_tones<V>(target + place)
+                        .multiply_add(factors[way], load_tones<V>(source + place))
+                        .store(target + place, tile_tones);
+        }
+    });
+}
+
+void TiledChannel::project(const TiledChannel& other, std::complex<float>* tones) const
+{
+    simd::dispatch([&](auto tag) {
+        using V = VectorOf<decltype(tag)>;
+        for (int tile = 0; tile < tiles(); ++tile) {
+            const float *mine = cell(tile, 0), *theirs = other.cell(tile, 0);
+            Complex<V> sums[tile_tones / lanes<V>]{};
+            for (int at = 0; at < d_antennas * cell_floats; at += cell_floats)
+                for (int part = 0, place = at; place < at + tile_tones; ++part, place += lanes<V>)
+                    sums[part] = load_tones<V>(mine + place)
+                                     .conj()
+                                     .multiply_add(load_tones<V>(theirs + place), sums[part]);
+            float sum_cell[cell_floats];
+            for (int part = 0; part < tile_tones / lanes<V>; ++part)
+                sums[part].store(sum_cell + part * lanes<V>, tile_tones);
+            interleave(sum_cell, tones + tile * tile_tones);
         }
     });
 }

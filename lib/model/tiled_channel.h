@@ -17,9 +17,10 @@ inline std::complex<double> phasor(double turns)
     return std::polar(1.0, two_pi * (turns - std::rint(turns)));
 }
 
-/// One path across a grid: exp(-j2π (t·per_tone + u·per_antenna + t·u·squint)), where t and u
-/// count tones and antennas from the origin.
+/// One path across a grid: gain · exp(-j2π (t·per_tone + u·per_antenna + t·u·squint)), where t
+/// and u count tones and antennas from the origin.
 struct Wave {
+    std::complex<double> gain;
     double per_tone, per_antenna, squint;
     double origin_tone, origin_antenna;
 };
@@ -39,10 +40,8 @@ public:
     /// `usable` has an entry for each tone.
     TiledChannel(const std::vector<bool>& usable, int antennas);
 
-    int tones() const { return d_tones; }
     int tiles() const { return (d_tones + tile_tones - 1) / tile_tones; }
     int antennas() const { return d_antennas; }
-    bool usable(int tone) const { return d_weights[tone] != 0; }
 
     float* cell(int tile, int antenna) { return &d_values[offset(tile, antenna)]; }
     const float* cell(int tile, int antenna) const { return &d_values[offset(tile, antenna)]; }
@@ -54,10 +53,19 @@ public:
     void write(std::complex<float>* rows) const;
     /// Writes the tones of one antenna, padded to whole tiles.
     void write_antenna(int antenna, std::complex<float>* tones) const;
-    /// Takes the values of a matrix of the same shape.
-    void assign(const TiledChannel& other);
 
-    void add(const Wave& wave, std::complex<double> gain);
+    // The other matrices below have this one's shape and mask.
+
+    /// Becomes `base` plus some waves. `base` may be this matrix. Two waves at once cost little
+    /// more than one.
+    template <std::size_t Count>
+    void assign_sum(const TiledChannel& base, const std::array<Wave, Count>& waves);
+    /// Becomes `base` less itself times `factor`, a wave that is the same on every antenna.
+    void subtract_from(const TiledChannel& base, const Wave& factor);
+    /// Writes Σ conj(this) · other over antennas for each tone, padded to whole tiles.
+    void project(const TiledChannel& other, std::complex<float>* tones) const;
+
+    /// The wave's gain is not used.
     template <int Order>
     Moments<Order> correlate(const Wave& wave) const;
     double energy() const;
@@ -65,11 +73,14 @@ public:
 private:
     std::size_t offset(int tile, int antenna) const
     {
-        return (static_cast<std::size_t>(tile) * d_antennas + antenna) * cell_floats;
+        // A spare cell keeps the tiles of a large array from falling on the same cache sets.
+        const std::size_t cells = d_antennas + (d_antennas % 16 == 0);
+        return (tile * cells + antenna) * cell_floats;
     }
 
     int d_tones, d_antennas;
     AlignedVector<float> d_weights, d_values;
+    std::vector<int> d_unusable_tones;
 };
 
 } // namespace gr::fddcsi

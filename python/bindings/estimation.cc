@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "band_cast.h"
 
-#include <gnuradio/fddcsi/path_estimator.h>
+#include <gnuradio/fddcsi/path_tracker.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -100,4 +100,20 @@ PYBIND11_MODULE(_estimation, module)
             const auto work = [&](auto* values, auto& result) { self.estimate(values, result); };
             return to_python(run(channel, work), py::none());
         });
+
+    py::class_<PathTracker>(module, "PathTracker")
+        .def(py::init([](const py::handle& band, const py::handle& options) {
+            return std::make_unique<PathTracker>(to_band(band), to_options(options));
+        }))
+        .def("update",
+             [](PathTracker& self, const py::array& channel) {
+                 const auto work = [&](auto* values, auto& result) { self.update(values, result); };
+                 const auto& estimate = run(channel, work);
+                 py::array_t<std::int64_t> ids(static_cast<py::ssize_t>(estimate.ids.size()));
+                 std::copy(estimate.ids.begin(), estimate.ids.end(), ids.mutable_data());
+                 return to_python(estimate, ids);
+             })
+        .def("reset", &PathTracker::reset, py::call_guard<py::gil_scoped_release>())
+        .def("full_searches", &PathTracker::full_searches,
+             py::call_guard<py::gil_scoped_release>());
 }

@@ -79,7 +79,7 @@ def estimate(
     dictionary = _Dictionary(band, narrowband)
     observed = np.asarray(channel, complex)[band.mask].ravel()
     size, grid_shape = observed.size, np.multiply(band.shape, oversampling)
-    threshold = np.log(size) - np.log(-np.log1p(-false_alarm_rate))
+    threshold = np.log(np.prod(band.shape)) - np.log(-np.log1p(-false_alarm_rate))
     least_noise = 1e-9 * np.mean(abs(observed) ** 2)
     places, atoms, gains, residual = [], [], np.zeros(0, complex), observed
     filled = np.zeros(band.shape, complex)

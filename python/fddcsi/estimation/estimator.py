@@ -78,3 +78,32 @@ class PathEstimator(_PathFinder):
     def estimate(self, channel: ArrayLike) -> Paths:
         """The paths of a [subcarrier, antenna] channel. Masked tones may hold anything."""
         return self._paths(self._core.estimate(self._checked(channel)))
+
+
+class PathTracker(_PathFinder):
+    """Follows the paths of one link from sounding to sounding, and gives each a lasting id.
+
+    The soundings may differ by any common delay, phase and gain. When the channel jumps, the
+    tracker searches afresh, and paths that are still there keep their ids.
+
+    Args:
+        link: Its uplink band is used.
+        options: Any of `EstimatorOptions`.
+    """
+
+    def __init__(self, link: Link, **options: Any) -> None:
+        super().__init__(link, options)
+        self._core = _estimation.PathTracker(link.uplink, self._options)
+
+    def update(self, channel: ArrayLike) -> Paths:
+        """The paths of the next [subcarrier, antenna] channel, with their `ids`."""
+        return self._paths(self._core.update(self._checked(channel)))
+
+    def reset(self) -> None:
+        """Forgets the paths. Their ids are not used again."""
+        self._core.reset()
+
+    @property
+    def full_searches(self) -> int:
+        """How many soundings had no paths to start from, or had jumped away from them."""
+        return self._core.full_searches()

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "estimation/common_shift.h"
+
+#include "model/simd.h"
+
+namespace gr::fddcsi
+{
+namespace
+{
+
+/// `count` is a multiple of eight.
+int strongest_index(const std::complex<float>* values, int count)
+{
+    const auto [block, length] = simd::dispatch([&](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        constexpr int lanes = simd::lanes<V>;
+        int best = 0;
+        float highest = 0;
+        for (int start = 0; start < count; start += lanes) {
+            const auto* floats = reinterpret_cast<const float*>(values + start);
+            const float power = simd::largest(simd::Complex<V>::load_interleaved(floats).norm());
+            if (__builtin_expect(power > highest, 0))
+                highest = power, best = start;
+        }
+        return std::pair(best, lanes);
+    });
+    const auto weaker = [](auto a, auto b) { return std::norm(a) < std::norm(b); };
+    return static_cast<int>(std::max_element(values + block, values + block + length, weaker) -
+                            values);
+}
+
+/// The top of a parabola through the highest magnitude and its neighbours, on a circle.
+double peak_position(const std::complex<float>* values, int count)
+{
+    const int top = strongest_index(values, count);
+    const auto magnitude = [&](int step) {
+        return std::sqrt(std::norm(std::complex<double>(values[(top + step + count) % count])));
+    };
+    const double before = magnitude(-1), after = magnitude(1),
+                 bend = 2 * magnitude(0) - before - after;
+    return top + (bend > 0 ? std::clamp((after - before) / (2 * bend), -0.5, 0.5) : 0);
+}
+
+} // namespace
+
+CommonShift::CommonShift(const Aperture& aperture)
+    : d_aperture(aperture),
+      d_fft(Fft::fast_size(std::max(3 * aperture.tones() / 2, 2 * TiledChannel::tile_tones)),
+            Fft::Direction::inverse),
+      d_projection(aperture.usable, 1)
+{
+}
+
+Atom CommonShift::find(const TiledChannel& model, const TiledChannel& sounding)
+{
+    model.project(sounding, d_fft.input());
+    d_projection.read(d_fft.input(), 1, 1);
+    d_fft.execute();
+    Atom shift{wrapped(peak_position(d_fft.output(), d_fft.size()) / d_fft.size()), 0, {}};
+    // Newton's method on the logarithm of the peak, which is concave throughout the main lobe.
+    for (int round = 0; round < 4; ++round) {
+        const auto sums = d_projection.correlate<2>(d_aperture.wave(shift));
+        shift.gain = sums[0][0];
+        if (std::norm(shift.gain) == 0)
+            break;
+        const auto slope = sums[1][0] / sums[0][0], bend = sums[2][0] / sums[0][0];
+        const double curvature = (bend - slope * slope).real();
+        const double step = -slope.imag() / curvature, radians = step * d_aperture.tone_spread;
+        if (!(curvature > 0 && std::abs(radians) < 1))
+            break;
+        shift.mu += step / two_pi;
+        shift.gain *= 1.0 + std::complex<double>(0, step) * slope - step * step / 2 * bend;
+        if (std::abs(radians) < 0.1)
+            break;
+    }
+    return shift;
+}
+
+} // namespace gr::fddcsi
