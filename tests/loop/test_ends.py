@@ -30,7 +30,7 @@ def median(scores, key):
 
 
 def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
-    loop, scores = make_loop(radio=STEADY, seed=3)
+    loop, scores = make_loop(radio=STEADY, seed=3, feedback_bits=256)
     loop.channel.connect_reference(0.4)
     with running(loop):
         calibration = loop.station.measure_chains(reference_angle=0.4)

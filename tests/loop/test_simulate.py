@@ -48,9 +48,10 @@ def test_the_realistic_radio_is_calibrated_and_survives_its_faults(pilot_type):
 
 
 def test_without_calibration_the_csi_is_clearly_worse_and_flagged():
-    result = simulate("--radio", "realistic", "--snr", 15, "--no-calibration", "--soundings", 20)
-    assert result["downlink_nmse_db"] > -15
-    assert result["model_mismatch"] >= 0.8 * result["completed"]
+    arguments = "--radio", "realistic", "--snr", 15, "--soundings", 12
+    good, bad = simulate(*arguments), simulate(*arguments, "--no-calibration")
+    assert bad["downlink_nmse_db"] > good["downlink_nmse_db"] + 10
+    assert bad["model_mismatch"] >= 0.8 * bad["completed"]
 
 
 def test_the_budget_reaches_the_report_and_the_seed_fixes_the_result():

@@ -26,7 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--snr", type=float, default=10.0, metavar="DB", help="per antenna and tone (default: 10)")
     add("--pilot-type", type=int, choices=(1, 2), help="(default: 1)")
     add("--comb", type=int, metavar="K", help="a pilot on every K-th subcarrier (default: 4)")
-    add("--feedback-bits", type=int, metavar="B", help="budget of a report (default: none)")
+    add(
+        "--feedback-bits",
+        type=int,
+        metavar="B",
+        help="a report's budget, 0 for none (default: 512)",
+    )
     add("--method", choices=("enhanced", "published"), help="published is the paper's algorithm")
     add("--soundings", type=int, default=20, metavar="N", help="(default: 20)")
     add("--seed", type=int, default=0, metavar="S", help="(default: 0)")
@@ -83,10 +88,11 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _link_and_options(arguments: argparse.Namespace) -> tuple[Link, dict[str, Any]]:
-    options = {
+    options: dict[str, Any] = {
         "pilot_type": 1,
         "comb": 4,
-        "feedback_bits": None,
+        # Without a budget, a poor set-up buys its accuracy back with ever longer reports.
+        "feedback_bits": 512,
         "method": "enhanced",
         "tracking": False,
     }
@@ -105,7 +111,8 @@ def _link_and_options(arguments: argparse.Namespace) -> tuple[Link, dict[str, An
     if arguments.antennas is not None:
         link = replace(link, antennas=arguments.antennas)
     given = {name: value for name in options if (value := getattr(arguments, name)) is not None}
-    return with_short_period(link), options | given
+    options |= given
+    return with_short_period(link), options | {"feedback_bits": options["feedback_bits"] or None}
 
 
 def _unused_plot_name() -> str:

@@ -37,7 +37,7 @@ class Station(End):
         self._expose_output("paths", self._nomp, "pdus")
 
     def measure_chains(
-        self, reference_angle: float = 0.0, soundings: int = 16, timeout: float = 30.0
+        self, reference_angle: float = 0.0, soundings: int = 32, timeout: float = 30.0
     ) -> Calibration:
         """Measures the chains while the flowgraph runs; `set_calibration` applies the result.
 
