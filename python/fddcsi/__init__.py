@@ -23,6 +23,7 @@ from .downlink import (
 )
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths
+from .files.measurement import Measurement, read_measurement
 from .link import Band, Link
 from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 from .model import channel_response
@@ -58,6 +59,7 @@ __all__ = [
     "Impairments",
     "Link",
     "LinkFile",
+    "Measurement",
     "MovingScene",
     "PathEstimator",
     "Paths",
@@ -87,6 +89,7 @@ __all__ = [
     "pilot_planner",
     "plan_pilots",
     "read_csi_log",
+    "read_measurement",
     "read_pdu",
     "reconstruct",
     "reconstructor",

@@ -25,7 +25,8 @@ _LONGEST_PLAN = 64, 1024  # symbols, announcement bytes
 def with_short_period(link: Link) -> Link:
     """Simulated time waits for the hosts, so a period need only hold the longest burst."""
     period = burst_samples(link, "downlink", *_LONGEST_PLAN) / link.sample_rate
-    return replace(link, sounding_period=period, turnaround=period)
+    # With several soundings under way, a later answer tells the air that one went unheard.
+    return replace(link, sounding_period=period, turnaround=4 * period)
 
 
 class SimulatedLoop(gr.top_block):

@@ -81,8 +81,10 @@ def test_a_fault_is_counted_costs_few_soundings_and_gives_no_wrong_csi(fault, co
     assert loop.counters()[counter] == 1
 
 
-def test_soundings_may_overlap_their_answers():
-    loop, scores = make_loop(replace(LINK, turnaround=3.4 * LINK.sounding_period), soundings=15)
+@pytest.mark.parametrize("periods", [0.45, 3.4])
+def test_the_turnaround_may_be_shorter_or_longer_than_the_period(periods):
+    link = replace(LINK, turnaround=periods * LINK.sounding_period)
+    loop, scores = make_loop(link, soundings=15)
     run_to_end(loop)
     assert [meta["pdu_num"] for meta in scores] == list(range(15))
     assert median(scores, "downlink_nmse_db") < -25

@@ -66,7 +66,7 @@ class nomp(MessageBlock):
         self.on_pdu("pdus", self._estimate, None if lossless else backlog)
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
-        resolved = resolve_calibration(calibration, self._link)
+        self.calibration = resolved = resolve_calibration(calibration, self._link)
         self._correction = inverse(resolved.rx) if resolved else None
 
     def _estimate(self, meta: Meta, channel: NDArray[Any]) -> None:

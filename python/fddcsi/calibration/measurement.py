@@ -13,8 +13,6 @@ from . import probes
 from .calibration import Calibration
 from .chain_average import ChainAverage
 
-SETTLING_SOUNDINGS = 2  # they may have left before the cables were changed
-
 
 class ChainMeasurement:
     """Complete once every chain has been seen `soundings` times; TX chains only if `transmits`."""
@@ -25,6 +23,8 @@ class ChainMeasurement:
         self._link = link = link.on_air()
         self._wanted = whole_number("soundings", soundings, 1, 10_000)
         self._heard = 0
+        # These may have been under way before the cables were changed.
+        self._stale = 2 + int(2 * link.turnaround / link.sounding_period)
         self._rx = ChainAverage("RX", link.uplink, reference_angle)
         self._tx = ChainAverage("TX", link.downlink, reference_angle) if transmits else None
         self._groups = probes.probe_groups(link.antennas)
@@ -49,7 +49,7 @@ class ChainMeasurement:
                 f"a sounding's shape is {self._link.uplink.shape}, not {channel.shape}"
             )
         self._heard += 1
-        if self._heard > SETTLING_SOUNDINGS and self._rx.looks.min() < self._wanted:
+        if self._heard > self._stale and self._rx.looks.min() < self._wanted:
             responses = [self._rx.smoother.fit(column) for column in channel.T]
             self._rx.add(range(len(responses)), responses, noise_variance)
 
@@ -58,7 +58,7 @@ class ChainMeasurement:
         turn = next(self._turns)
         rounds, index = divmod(turn, len(self._groups))
         group = self._groups[index]
-        if self._heard > SETTLING_SOUNDINGS:
+        if self._heard > self._stale:
             self._unanswered.put(sounding, group)
         # Antennas take turns with the preamble: a beam could cancel, and any one may be dead.
         control = np.zeros(self._link.antennas, np.complex64)

@@ -49,6 +49,11 @@ class Station(End):
             raise ValueError("a lossless receiver cannot measure chains")
         return self._calibrator.measure(reference_angle, soundings, timeout)
 
+    @property
+    def calibration(self) -> Calibration | None:
+        """The one in force."""
+        return self._nomp.calibration
+
     def set_calibration(self, calibration: CalibrationSource) -> None:
         self._nomp.set_calibration(calibration)
 
