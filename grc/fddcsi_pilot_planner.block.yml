@@ -23,9 +23,9 @@ parameters:
   default: None
 - id: method
   label: Method
-  dtype: enum
-  default: "'enhanced'"
-  options: ["'enhanced'", "'published'"]
+  dtype: string
+  default: enhanced
+  options: [enhanced, published]
   option_labels: [Enhanced, Published]
   hide: part
 - id: feedback

@@ -22,7 +22,7 @@ from .downlink import (
     report_sounding,
 )
 from .ends import base_station, uplink_receiver, user_terminal
-from .estimation import EstimatorOptions, PathEstimator, Paths
+from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
 from .files.measurement import Measurement, read_measurement
 from .link import Band, Link
 from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
@@ -62,6 +62,7 @@ __all__ = [
     "Measurement",
     "MovingScene",
     "PathEstimator",
+    "PathTracker",
     "Paths",
     "PilotPlan",
     "RandomScene",

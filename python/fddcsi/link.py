@@ -130,6 +130,14 @@ class Link:
             turnaround=positive_number("turnaround", turnaround),
         )
 
+    def __repr__(self) -> str:
+        """One line, since GRC shows it in the flowgraph."""
+        return (
+            f"<Link: {self.antennas} antennas, {self.subcarriers} × "
+            f"{self.subcarrier_spacing / 1e3:g} kHz, up {self.uplink_carrier / 1e6:g} MHz, "
+            f"down {self.downlink_carrier / 1e6:g} MHz>"
+        )
+
     @property
     def sample_rate(self) -> float:
         return self.fft_size * self.subcarrier_spacing

@@ -11,12 +11,11 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from .. import estimation
 from .._messaging import subscriber_backlog
 from ..calibration import CalibrationSource, resolve_calibration
 from ..calibration.calibration import inverse
 from ..checks import whole_number
-from ..estimation import PathEstimator, Paths
+from ..estimation import PathEstimator, Paths, PathTracker
 from ..link import Link
 from ..pdu import Meta
 from .loop_pdus import paths_meta
@@ -55,7 +54,7 @@ class nomp(MessageBlock):
         self._lossless = lossless
         self._workers = len(os.sched_getaffinity(0)) if lossless and not tracking else 1
         self._estimators = itertools.cycle(
-            [estimation.PathTracker(link, **options).update]
+            [PathTracker(link, **options).update]
             if tracking
             else [PathEstimator(link, **options).estimate for _ in range(self._workers)]
         )
