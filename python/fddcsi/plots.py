@@ -71,10 +71,11 @@ def draw_delay_angle_map(
 def draw_delay_profile(axes: "Axes", power_map: DelayAngleMap, paths: Paths) -> None:
     """The map of a single antenna, which tells no angles apart, with its paths."""
     profile = power_map.power_db.max(axis=1)
-    axes.plot(power_map.delay * 1e9, profile)
+    axes.plot(power_map.delay * 1e9, profile, linewidth=0.8)
     axes.scatter(paths.delay * 1e9, _power_db(paths), **_RINGS)
     lowest = profile.max() - _DYNAMIC_RANGE_DB - 10
     axes.set(xlabel="Delay (ns)", ylabel="Power (dB)", ylim=(lowest, None))
+    axes.set_xlim(_edges(power_map.delay * 1e9))
     axes.grid(True, alpha=0.3)
     axes.legend(loc="upper right")
 

@@ -103,6 +103,7 @@ def test_evaluate_reports_every_method_on_the_bands_asked_for(fddcsi, measured):
         (["evaluate", "--uplink-width", "50M", "--downlink-width", "50M"], "overlap"),
         (["evaluate", "--downlink-carrier", "3.8G"], "3460 to 3539.6875 MHz"),
         (["evaluate", "--uplink-width", "45"], "at least 8"),
+        (["evaluate", "--comb", "0"], "comb"),
         (["evaluate", "--snr", "nan"], "snr"),
         (["evaluate", "--seed", "-1"], "seed"),
     ],

@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pmt
 import pytest
-import sigmf
 from gnuradio.fddcsi.recording import sigmf_sink, sigmf_source
 from support.disks import limit_disk
 from support.flowgraphs import wait_until
@@ -15,6 +14,11 @@ from support.recordings import record, replay, samples, serialised, tag, uhd_tag
 LINK = make_link()
 RATE = LINK.sample_rate
 EPOCH = 1_800_000_000  # 2027-01-15T08:00:00Z
+
+
+@pytest.fixture
+def sigmf():
+    return pytest.importorskip("sigmf")
 
 
 def overflowing_radio(channel):
@@ -47,7 +51,7 @@ def test_samples_and_tags_come_back(tmp_path, datatype, error, file_per_channel)
 
 
 @pytest.mark.parametrize("datatype", ["cf32", "ci16"])
-def test_the_sigmf_package_reads_ours(tmp_path, datatype):
+def test_the_sigmf_package_reads_ours(sigmf, tmp_path, datatype):
     sent = samples(30000)
     record(LINK, tmp_path / "a", sent, overflowing_radio, datatype=datatype)
     theirs = sigmf.fromfile(str(tmp_path / "a.sigmf-meta"))
@@ -72,7 +76,7 @@ def test_the_sigmf_package_reads_ours(tmp_path, datatype):
     "datatype, stored",
     [("cf32_le", "<f4"), ("cf64_be", ">f8"), ("ci16_le", "<i2"), ("ci16_be", ">i2"), ("cu8", "u1")],
 )
-def test_we_read_the_sigmf_packages(tmp_path, datatype, stored, name):
+def test_we_read_the_sigmf_packages(sigmf, tmp_path, datatype, stored, name):
     np.random.default_rng(0).integers(-128, 128, 8000).astype(stored).tofile(
         tmp_path / "theirs.sigmf-data"
     )

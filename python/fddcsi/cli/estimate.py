@@ -7,12 +7,13 @@ import argparse
 import cmath
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import plots
-from ..delay_angle_map import delay_angle_map
+from ..delay_angle_map import DelayAngleMap, delay_angle_map
 from ..estimation import PathEstimator, Paths
 from ..files.measurement import Measurement
 from ..metrics import decibels, nmse_db
@@ -21,6 +22,7 @@ from ._results import add_result_options, print_csv, print_json
 
 _COLUMNS = ("snapshot", "path", "delay_s", "angle_rad", "gain_re", "gain_im", "power_db")
 _ESTIMATOR_OPTIONS = ("method", "max_paths", "false_alarm_rate", "dynamic_range_db")
+_SHOWN_GAIN = 0.02  # of the strongest path's
 
 Result = dict[str, Any]
 
@@ -126,12 +128,23 @@ def _table(result: Result) -> list[str]:
     return lines
 
 
+def _map(h: np.ndarray, paths: Paths) -> DelayAngleMap:
+    """Around the paths that are strong enough to see."""
+    band = paths.link.uplink
+    if not paths:
+        return delay_angle_map(band, h)
+    # A null tone inside the band would draw ghosts of every path, so the fit stands in for it.
+    inside = np.maximum.accumulate(band.mask) & np.maximum.accumulate(band.mask[::-1])[::-1]
+    filled = np.where(band.mask[:, None], h, paths.uplink_channel())
+    delay = paths.delay[abs(paths.gain) >= _SHOWN_GAIN * abs(paths.gain).max()]
+    margin = min(6 / band.subcarriers, 0.4) / band.subcarrier_spacing
+    shown = delay.min() - margin, delay.max() + margin
+    return delay_angle_map(replace(band, mask=inside), filled, shown)
+
+
 def _figure(measurement: Measurement, snapshot: int, paths: Paths) -> Any:
     figure, axes = plots.new_figure(figsize=(7.5, 4.5))
-    band = paths.link.uplink
-    margin = min(6 / band.subcarriers, 0.5) / band.subcarrier_spacing
-    shown = (paths.delay.min() - margin, paths.delay.max() + margin) if paths else None
-    power_map = delay_angle_map(band, measurement.h[snapshot], shown)
+    power_map = _map(measurement.h[snapshot], paths)
     if paths.link.antennas > 1:
         plots.draw_delay_angle_map(axes, power_map, paths)
     else:

@@ -51,13 +51,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
     if arguments.plot:
         plots.check_figure_path(arguments.plot, arguments.force)
     measurement, snapshots = load_measurement(arguments.files, arguments)
     bands = split_bands(measurement, **{name: getattr(arguments, name) for name in _BAND_OPTIONS})
     options = {name: getattr(arguments, name) for name in _LOOP_OPTIONS}
-    scores = evaluate(measurement, bands, snapshots=snapshots, **options)
-    rows = [vars(score) | {"paths": len(score.paths)} for score in scores]
+    with tqdm(snapshots, unit="snapshot", leave=False, disable=None) as progress:
+        scores = evaluate(measurement, bands, snapshots=progress, **options)
+        rows = [vars(score) | {"paths": len(score.paths)} for score in scores]
     scored = len(rows) // len(METHODS)
     if not scored:
         raise ValueError("no snapshot has enough measured tones in both bands")
@@ -140,10 +143,12 @@ def _table(summary: Row, antennas: int) -> list[str]:
         f"It includes the measurement's own noise, estimated at "
         f"{summary['downlink']['noise_db']:.1f} dB, which no method can predict.",
     ]
+    if summary["feedback_bits"] is None:
+        lines.append("The methods' feedback differs in size; --feedback-bits sets one budget.")
     if flagged := summary["methods"]["enhanced"]["model_mismatches"]:
         lines.append(
-            f"The path model does not fit {flagged} snapshot(s): check the array's calibration and "
-            "--element-spacing."
+            f"{flagged} snapshot(s) are flagged as not fitting the path model: rich scattering, near "
+            "field, an\nuncalibrated array or a wrong --element-spacing."
         )
     return lines
 
@@ -153,7 +158,7 @@ def _figure(summary: Row, rows: list[Row]) -> Any:
     for method in METHODS:
         plots.draw_cdf(axes, _column(rows, method, "downlink_nmse_db"), _LABELS[method])
     noise = _column(rows, METHODS[0], "downlink_noise_db")
-    plots.draw_cdf(axes, noise, "measurement's noise (estimated)", color="grey", linestyle=":")
+    plots.draw_cdf(axes, noise, "estimated noise", color="grey", linestyle=":")
     axes.set(xlabel="Downlink NMSE (dB)", title=f"{summary['snapshots']} snapshot(s)")
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncol=4, frameon=False)
     return figure
