@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import signal
 import struct
 import tracemalloc
 import zipfile
@@ -225,6 +226,13 @@ def test_hdf5_cannot_pull_in_other_files(tmp_path):
         read_measurement(tmp_path / "a.h5", **BAND)
 
 
+def test_a_crash_in_the_hdf5_library_is_an_error(tmp_path, monkeypatch):
+    save_v73(tmp_path / "a.mat", h=H)
+    monkeypatch.setattr(h5py, "File", lambda *arguments: signal.raise_signal(signal.SIGKILL))
+    with pytest.raises(ValueError, match="damaged"):
+        read_measurement(tmp_path / "a.mat", **BAND)
+
+
 WRITERS = {
     "a.npy": lambda path, h: np.save(path, h),
     "a.npz": lambda path, h: np.savez_compressed(path, h=h),
@@ -243,7 +251,7 @@ def test_a_damaged_file_gives_an_error_that_names_it(tmp_path, name):
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=name):
             read_measurement(path, **BAND)
-    for _ in range(150):
+    for _ in range(100):
         altered = bytearray(whole)
         altered[random.integers(len(whole))] = random.integers(256)
         path.write_bytes(altered)

@@ -1,5 +1,6 @@
 """Splitting a table's text into cells, and reading numbers however a locale writes them."""
 
+import contextlib
 import csv
 import re
 import unicodedata
@@ -90,10 +91,12 @@ def parse_column(rows: Sequence[Row], column: int, mark: str) -> np.ndarray:
     """Float or complex values, NaN where one is missing."""
     cells = [row.cells[column] for row in rows]
     if mark == "." or not any("." in cell for cell in cells):
-        try:
-            return np.array([float(cell.replace(mark, ".")) for cell in cells])
-        except ValueError:
-            pass
+        # Most files need no more than Python's own parsers, which are ten times faster.
+        with contextlib.suppress(ValueError):
+            plain = [cell.replace(mark, ".") for cell in cells]
+            if all(cell.endswith(("j", "j)", "i")) and len(cell) > 3 for cell in plain):
+                return np.array([complex(c.replace("+-", "-").replace("i", "j")) for c in plain])
+            return np.array([float(cell) for cell in plain])
     values = []
     for row, cell in zip(rows, cells, strict=True):
         try:

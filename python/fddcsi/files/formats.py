@@ -53,8 +53,7 @@ def open_contents(
             with zipfile.ZipFile(file) as archive:
                 yield Contents(npz_variables(archive))
         elif head.startswith((b"MATLAB 7.3", b"\x89HDF")):
-            with hdf5_variables(path, from_matlab=head.startswith(b"MATLAB")) as variables:
-                yield Contents(variables)
+            yield Contents(hdf5_variables(path, from_matlab=head.startswith(b"MATLAB")))
         elif head.startswith(b"MATLAB 5.0"):
             yield Contents(matlab_variables(file))
         elif head.startswith(_PICKLE_MARKS):

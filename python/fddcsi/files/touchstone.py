@@ -19,7 +19,10 @@ _NOISE_VALUES = 5
 
 def touchstone_variables(path: Path, text: str, key: str | None) -> dict[str, Variable]:
     """`key` lists the S-parameters that are the antennas, such as "S21,S31"."""
-    from skrf.io.touchstone import Touchstone
+    try:
+        from skrf.io.touchstone import Touchstone
+    except ImportError:
+        raise ValueError("reading it needs scikit-rf (Debian's python3-scikit-rf)") from None
 
     options, keywords, rows = _sections(text)
     ports = _ports(path, keywords)
