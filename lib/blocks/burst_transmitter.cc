@@ -9,6 +9,7 @@ namespace
 {
 
 constexpr int max_time_grid = 1 << 20;
+constexpr std::size_t remembered_events = 64;
 
 } // namespace
 
@@ -58,6 +59,8 @@ void burst_transmitter::read_report(const pmt::pmt_t& report)
         return;
     for (const auto& event : read_list(events)) {
         const auto code = pmt::symbol_to_string(event);
+        if (code == "burst_ack" || !is_new_event(event, find_key(pmt::cdr(report), "time_spec")))
+            continue;
         if (code == "time_error")
             d_tally.warn("late", "the radio got a burst too late; raise the link's turnaround");
         else if (code == "underflow" || code == "underflow_in_packet")
@@ -65,6 +68,22 @@ void burst_transmitter::read_report(const pmt::pmt_t& report)
         else if (code == "seq_error" || code == "seq_error_in_burst")
             d_tally.warn("sequence_errors", "packets were lost on the way to the radio");
     }
+}
+
+/// Each channel of a radio reports the same event, with the same time.
+bool burst_transmitter::is_new_event(const pmt::pmt_t& code, const pmt::pmt_t& time)
+{
+    if (!time || !pmt::is_pair(time) || !pmt::is_number(pmt::car(time)) ||
+        !pmt::is_number(pmt::cdr(time)))
+        return true;
+    const auto event = pmt::cons(code, time);
+    for (const auto& recent : d_recent_events)
+        if (pmt::equal(recent, event))
+            return false;
+    d_recent_events.push_back(event);
+    if (d_recent_events.size() > remembered_events)
+        d_recent_events.pop_front();
+    return true;
 }
 
 bool burst_transmitter::send(const BurstContent& content, std::optional<waveform::DeviceTime> time)

@@ -98,10 +98,10 @@ private:
             pmt::is_real(value) || pmt::is_integer(value) ? pmt::to_double(value) : 0;
         const double ratio = rate / frame().sample_rate();
         if (!(std::abs(ratio - 1) <= rate_tolerance))
-            d_tally.warn("wrong_rate", "the stream has " + std::to_string(rate) +
-                                           " samples/s but the link needs " +
-                                           std::to_string(frame().sample_rate()) +
-                                           "; choose a master clock that is a multiple of that");
+            d_tally.warn("wrong_rate",
+                         fmt::format("the stream has {:.10g} samples/s but the link needs {:.10g}; "
+                                     "choose a master clock that is a multiple of that",
+                                     rate, frame().sample_rate()));
         if (ratio > 1.0 / 16 && ratio < 16)
             d_clock.set_rate(d_receiver.position(), rate);
     }

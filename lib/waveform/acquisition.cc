@@ -40,7 +40,7 @@ int commonest_gap(const Samples& pattern)
 Acquisition::Acquisition(const BurstFormat& format)
     : d_format(format), d_tones(format.preamble.size()), d_max_shift(max_shift_for(format)),
       d_span(d_tones + 2 * d_max_shift), d_gap(commonest_gap(format.preamble)),
-      d_pairs(d_tones - d_gap), d_spectrum(format.period),
+      d_pairs(d_tones - d_gap), d_spectrum(format.period), d_limiter(format.preamble),
       d_inverse(format.period, Fft::Direction::inverse),
       d_spectra(std::size_t(format.frame.receive_antennas()) * d_span), d_products(d_span - d_gap),
       d_power(d_span), d_weights(d_tones), d_profile(format.period)
@@ -60,21 +60,25 @@ std::optional<Lock> Acquisition::acquire(const History& history, const Candidate
                     conditioning);
     if (!read_spectra(history, window))
         return std::nullopt;
-    const auto shift = find_shift();
-    if (!shift)
+    const auto match = find_match();
+    if (!match)
         return std::nullopt;
-    measure_delay_profile(*shift);
+    measure_delay_profile(match->shift);
 
     // The profile repeats, the sooner for a comb of tones: take the peak nearest the candidate.
     const auto expected = candidate.preamble_start + prefix - window;
     const int reach = period / d_gap / 2;
     auto strongest = expected;
-    for (auto delay = expected - reach; delay < expected + reach; ++delay)
-        if (delay_power(delay) > delay_power(strongest))
+    float highest = 0;
+    for (auto delay = expected - reach; delay < expected + reach; ++delay) {
+        if (delay_power(delay) > highest) {
+            highest = delay_power(delay);
             strongest = delay;
+        }
+    }
     return Lock{window + strongest - prefix - d_format.padding,
-                candidate.frequency + two_pi * (*shift - d_max_shift) / period,
-                window_advance(strongest)};
+                candidate.frequency + two_pi * (match->shift - d_max_shift) / period,
+                window_advance(strongest), match->strength / conditioning.gain / conditioning.gain};
 }
 
 bool Acquisition::read_spectra(const History& history, std::int64_t start)
@@ -94,33 +98,31 @@ bool Acquisition::read_spectra(const History& history, std::int64_t start)
     return true;
 }
 
-std::optional<int> Acquisition::find_shift()
+std::optional<Acquisition::Match> Acquisition::find_match()
 {
     // Neighbouring tones share their channel, so their product is the preamble's at any timing.
-    weigh_tones(&d_power[d_max_shift], d_format.preamble, d_weights.data());
+    d_limiter.weigh(&d_power[d_max_shift], d_weights.data());
     for (int i = 0; i < d_tones - d_gap; ++i) {
         const float low = d_weights[i], high = d_weights[i + d_gap];
         d_products[d_max_shift + i] *= std::min(low ? low : 1, high ? high : 1);
     }
-    int best = 0;
-    float best_match = 0;
+    Match best;
     for (int shift = 0; shift <= 2 * d_max_shift; ++shift) {
-        const float match =
-            std::norm(conjugate_dot(&d_products[shift], d_pairs.data(), d_pairs.size()));
-        if (match > best_match) {
-            best_match = match;
-            best = shift;
-        }
+        const float strength =
+            std::abs(conjugate_dot(&d_products[shift], d_pairs.data(), d_pairs.size()));
+        if (strength > best.strength)
+            best = {shift, strength};
     }
     double by_chance = 0;
     for (std::size_t i = 0; i < d_pairs.size(); ++i)
-        by_chance += std::norm(d_products[best + i]) * std::norm(d_pairs[i]);
-    return best_match > match_threshold * by_chance ? std::optional(best) : std::nullopt;
+        by_chance += std::norm(d_products[best.shift + i]) * std::norm(d_pairs[i]);
+    return best.strength > std::sqrt(match_threshold * by_chance) ? std::optional(best)
+                                                                  : std::nullopt;
 }
 
 void Acquisition::measure_delay_profile(int shift)
 {
-    weigh_tones(&d_power[shift], d_format.preamble, d_weights.data());
+    d_limiter.weigh(&d_power[shift], d_weights.data());
     std::fill(d_profile.begin(), d_profile.end(), 0.0f);
     for (std::size_t first = shift; first < d_spectra.size(); first += d_span) {
         multiply_conjugate(d_inverse.input(), &d_spectra[first], d_format.preamble.data(), d_tones);

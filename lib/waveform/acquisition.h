@@ -12,6 +12,7 @@ struct Lock {
     std::int64_t start = 0; ///< The burst's first sample, as the strongest path brings it.
     double frequency = 0;   ///< Radians a sample.
     int advance = 0;        ///< How far into the cyclic prefix the FFT windows begin.
+    double match = 0;       ///< The power of the preamble that was seen, in the input's units.
 };
 
 /// Tests a candidate against the known preamble, and finds its exact place.
@@ -24,9 +25,13 @@ public:
                                 const Conditioning& conditioning);
 
 private:
+    struct Match {
+        int shift = 0; ///< By how many tones the preamble lies above the first of the spectra.
+        float strength = 0;
+    };
+
     bool read_spectra(const History& history, std::int64_t start);
-    /// By how many tones the preamble lies above the first of the spectra.
-    std::optional<int> find_shift();
+    std::optional<Match> find_match();
     void measure_delay_profile(int shift);
     float delay_power(std::int64_t delay) const;
     int window_advance(std::int64_t strongest) const;
@@ -36,6 +41,7 @@ private:
     int d_gap;       ///< The commonest distance between neighbours among the usable tones.
     Samples d_pairs; ///< Each preamble tone against the one a gap below.
     Spectrum d_spectrum;
+    ToneLimiter d_limiter;
     Fft d_inverse;
     Samples d_spectra; ///< [antenna, span]
     Samples d_products;

@@ -18,7 +18,7 @@ constexpr double max_snr = 1e14;
 
 Training::Training(const BurstFormat& format)
     : d_format(format), d_antennas(format.frame.receive_antennas()),
-      d_tones(format.preamble.size()), d_spectrum(format.period),
+      d_tones(format.preamble.size()), d_spectrum(format.period), d_limiter(format.preamble),
       d_inverse(format.period, Fft::Direction::inverse),
       d_forward(format.period, Fft::Direction::forward),
       d_periods(std::size_t(2) * d_antennas * d_tones),
@@ -55,7 +55,7 @@ const ControlChannel* Training::train(const History& history, std::int64_t start
         add_conjugate_product(d_scratch.data(), period_tones(1, antenna), period_tones(0, antenna),
                               d_tones);
     }
-    weigh_tones(d_power.data(), d_format.preamble, d_weights.data());
+    d_limiter.weigh(d_power.data(), d_weights.data());
     for (int i = 0; i < d_tones; ++i) {
         const float weight = d_weights[i] * d_weights[i];
         d_scratch[i] *= weight;

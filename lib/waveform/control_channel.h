@@ -35,6 +35,7 @@ private:
     const BurstFormat& d_format;
     int d_antennas, d_tones;
     Spectrum d_spectrum;
+    ToneLimiter d_limiter;
     Fft d_inverse, d_forward;
     Samples d_periods; ///< [period, antenna, tone]
     Samples d_taps;    ///< [antenna, delay]

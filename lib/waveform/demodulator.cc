@@ -25,7 +25,7 @@ constexpr double square(double value)
 /// A converter stops exactly at full scale. Samples that go past it did not come from one.
 bool is_full_scale(float peak)
 {
-    return std::abs(peak - 1) < 1e-3f;
+    return peak > 0.999f && peak < 1.0001f;
 }
 
 double tracking_noise(const ControlChannel& channel)
@@ -47,13 +47,13 @@ Demodulator::Demodulator(const BurstFormat& format)
 void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
 {
     d_lock = lock;
-    d_conditioning = &conditioning;
+    d_conditioning = conditioning;
     d_next = Part::preamble;
     d_header.reset();
     d_cells.clear();
     d_group.clear();
     d_pilots_read = 0;
-    d_burst.clipped = false;
+    d_peak = 0;
 }
 
 std::int64_t Demodulator::preamble_window() const
@@ -71,7 +71,7 @@ std::optional<Loss> Demodulator::step(const History& history)
 {
     if (d_next == Part::preamble)
         return read_preamble(history);
-    d_spectrum.tune(d_phase.rate(), d_format.lowest_tone(), *d_conditioning);
+    d_spectrum.tune(d_phase.rate(), d_format.lowest_tone(), d_conditioning);
     const auto loss = d_next == Part::control ? read_control(history)
                       : d_next == Part::pilot ? read_pilot(history)
                                               : read_reference(history);
@@ -106,12 +106,26 @@ Ramp Demodulator::tone_phases(const Drift& drift, int slip) const
             per_sample * (slip - drift.delay)};
 }
 
+bool Demodulator::train(const History& history)
+{
+    d_channel = d_training.train(history, preamble_window(), d_lock.frequency, d_conditioning);
+    if (!d_channel)
+        return false;
+    // An interferer can bend the detector's frequency so far that the tones leak into each other.
+    const double error =
+        std::remainder(d_channel->turn.phase - d_lock.frequency * d_format.period, two_pi);
+    if (square(error) / 12 * d_channel->signal > tracking_noise(*d_channel) / 4) {
+        d_lock.frequency += error / d_format.period;
+        d_channel = d_training.train(history, preamble_window(), d_lock.frequency, d_conditioning);
+    }
+    return d_channel;
+}
+
 std::optional<Loss> Demodulator::read_preamble(const History& history)
 {
     if (preamble_window() < history.origin())
         return Loss::cut;
-    d_channel = d_training.train(history, preamble_window(), d_lock.frequency, *d_conditioning);
-    if (!d_channel)
+    if (!train(history))
         return Loss::damaged;
 
     const auto& turn = d_channel->turn;
@@ -154,7 +168,9 @@ void Demodulator::take_out_drift()
 
 void Demodulator::follow(const PhaseLine& line)
 {
-    const double variance = tracking_noise(*d_channel) / 2 / line.weight;
+    // A symbol that was jammed or never sent shows it, and so counts for little.
+    const double variance = std::max(tracking_noise(*d_channel), line.misfit) * line.weight / 2 /
+                            square(line.magnitude);
     const double samples_per_slope = d_format.frame.fft_size / two_pi;
     d_phase.update(d_window.time, line.phase_at(d_pivot),
                    variance * (1 + square(d_pivot - line.centre) / line.spread));
@@ -224,7 +240,7 @@ std::optional<Loss> Demodulator::read_pilot(const History& history)
         if (is_reference)
             add_conjugate_product(d_combined.data(), heard, &d_channel->matched[antenna * tones],
                                   tones);
-        d_burst.clipped |= is_full_scale(d_spectrum.peak(history, antenna, d_window.start));
+        d_peak = std::max(d_peak, d_spectrum.peak(history, antenna, d_window.start));
     }
     d_group.push_back(d_window);
     if (closes_group(d_pilots_read++, d_header->pilot_symbols))
@@ -259,8 +275,8 @@ bool Demodulator::follow_reference()
 
 double Demodulator::output_gain() const
 {
-    return 1 / (d_conditioning->gain * std::sqrt(d_format.frame.fft_size) *
-                d_format.tone_amplitude * d_header->backoff_gain());
+    return 1 / (d_conditioning.gain * std::sqrt(d_format.frame.fft_size) * d_format.tone_amplitude *
+                d_header->backoff_gain());
 }
 
 void Demodulator::finish_group()
@@ -297,6 +313,7 @@ void Demodulator::finish_burst()
     d_burst.frequency_offset = d_phase.rate() / two_pi;
     d_burst.snr_db = 10 * std::log10(d_channel->signal / d_channel->noise);
     d_burst.noise_variance = d_channel->noise * square(output_gain());
+    d_burst.clipped = is_full_scale(d_peak);
     d_burst.messages.clear();
     d_burst.failed_messages = 0;
     if (d_header->payload_bytes) {

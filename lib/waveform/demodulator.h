@@ -29,7 +29,6 @@ class Demodulator
 public:
     explicit Demodulator(const BurstFormat& format);
 
-    /// `conditioning` must last until the burst is finished.
     void begin(const Lock& lock, const Conditioning& conditioning);
 
     /// The position that the history must reach before `step`.
@@ -38,6 +37,7 @@ public:
     /// Takes in the next window. Unless it tells of a loss, ask `is_finished`.
     std::optional<Loss> step(const History& history);
 
+    bool has_header() const { return d_header.has_value(); }
     bool is_finished() const { return d_next == Part::none; }
     const ReceivedBurst& burst() const { return d_burst; }
 
@@ -60,6 +60,7 @@ private:
     Drift drift_at(double time) const;
     Ramp tone_phases(const Drift& drift, int slip) const;
 
+    bool train(const History& history);
     std::optional<Loss> read_preamble(const History& history);
     std::optional<Loss> read_control(const History& history);
     std::optional<Loss> read_header();
@@ -82,7 +83,7 @@ private:
     std::vector<float> d_known_gains, d_known_tones, d_indices;
 
     Lock d_lock;
-    const Conditioning* d_conditioning = nullptr;
+    Conditioning d_conditioning;
     const ControlChannel* d_channel = nullptr;
     LinearTrack d_phase, d_delay;
     double d_pivot = 0; ///< The tone, from the band's first, whose phase `d_phase` follows.
@@ -94,6 +95,7 @@ private:
     std::vector<Window> d_group; ///< Of the pilot symbols since the last reference.
     Drift d_group_opening;
     Ramp d_first_pilot_phases;
+    float d_peak = 0; ///< Of the pilot symbols' samples.
     ReceivedBurst d_burst;
 };
 

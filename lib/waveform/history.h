@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "model/aligned_vector.h"
 #include "waveform/kernels.h"
 
 #include <algorithm>
@@ -16,7 +17,7 @@ class History
 public:
     History(int antennas, int block, int least_samples)
         : d_antennas(antennas), d_block(block), d_size((least_samples / block + 1) * block),
-          d_stride(d_size + block + lag_sums_multiple), d_samples(antennas * d_stride)
+          d_stride(d_size + block), d_samples(antennas * d_stride)
     {
     }
 
@@ -47,7 +48,7 @@ public:
         d_head = d_head + count == d_size ? 0 : d_head + count;
     }
 
-    /// A block and one sample can be read from here.
+    /// A block can be read from here.
     const Sample* at(int antenna, std::int64_t position) const
     {
         return &d_samples[antenna * d_stride + index(position)];
@@ -72,7 +73,7 @@ private:
 
     int d_antennas, d_block, d_size;
     std::size_t d_stride;
-    Samples d_samples;
+    AlignedVector<Sample> d_samples;
     std::int64_t d_origin = 0, d_end = 0;
     int d_head = 0;
 };

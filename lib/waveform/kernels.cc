@@ -12,12 +12,54 @@ namespace gr::fddcsi::waveform
 namespace
 {
 
-const float* floats(const Sample* samples)
+// Vectors hold samples as they lie in memory, with the real parts in the even lanes. A loop's last
+// samples go through the same code in a vector of one.
+using OneSample = float __attribute__((vector_size(sizeof(Sample))));
+
+template <typename V>
+constexpr int width = simd::lanes<V> / 2;
+
+template <typename V>
+V load(const Sample* samples)
 {
-    return reinterpret_cast<const float*>(samples);
+    return simd::load<V>(reinterpret_cast<const float*>(samples));
 }
 
-/// The sum of a vector of samples, whose real parts are in the even lanes.
+/// The vector whose lane i is value(i). The compiler turns these into shuffles and constants.
+template <typename V, typename Value>
+V from_lanes(Value value)
+{
+    if constexpr (simd::lanes<V> == 8)
+        return V{value(0), value(1), value(2), value(3), value(4), value(5), value(6), value(7)};
+    else if constexpr (simd::lanes<V> == 4)
+        return V{value(0), value(1), value(2), value(3)};
+    else
+        return V{value(0), value(1)};
+}
+
+template <typename V>
+V repeat(Sample sample)
+{
+    // As arithmetic on constants, which GCC moves out of a loop; it would not move inserted lanes.
+    const V odd = from_lanes<V>([](int lane) { return static_cast<float>(lane % 2); });
+    return (1 - odd) * sample.real() + odd * sample.imag();
+}
+
+template <typename V>
+V swap_parts(const V& v)
+{
+    return from_lanes<V>([&](int lane) { return v[lane ^ 1]; });
+}
+
+/// a · b, or a · conj(b) for a `sign` of -1.
+template <int sign = 1, typename V>
+V product(const V& a, const V& b)
+{
+    const V real = from_lanes<V>([&](int lane) { return b[lane & ~1]; });
+    const V imag = from_lanes<V>([&](int lane) { return b[lane | 1]; });
+    return a * real + swap_parts(a) * imag * repeat<V>({-sign, sign});
+}
+
 template <typename V>
 Sample total(const V& v)
 {
@@ -34,36 +76,39 @@ float total_of_lanes(const V& v)
     return sum.real() + sum.imag();
 }
 
-/// Σ x · conj(y). A load one float further on has the imaginary parts in the even lanes.
+/// Σ a · conj(b), two vectors at a time so that the additions keep up with the products.
 template <typename V>
 struct ConjugateSum {
-    V same{}, imag_real{}, real_imag{};
+    V straight{}, crossed{};
 
-    void add(const float* x, const float* y)
+    void add(const V& a0, const V& a1, const V& b0, const V& b1)
     {
-        const auto a = simd::load<V>(x), b = simd::load<V>(y);
-        same += a * b;
-        imag_real += simd::load<V>(x + 1) * b;
-        real_imag += a * simd::load<V>(y + 1);
+        straight += a0 * b0 + a1 * b1;
+        crossed += a0 * swap_parts(b0) + a1 * swap_parts(b1);
     }
-    Sample result() const { return {total_of_lanes(same), total(imag_real - real_imag).real()}; }
+    Sample result() const
+    {
+        const auto cross = total(crossed);
+        return {total_of_lanes(straight), cross.imag() - cross.real()};
+    }
 };
 
-LagSums single_precision_lag_sums(const float* x, const float* y, int count)
+LagSums single_precision_lag_sums(const Sample* x, const Sample* y, int count)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
         V x_sum{}, y_sum{}, xx{}, yy{};
-        ConjugateSum<V> product;
-        for (int i = 0; i < 2 * count; i += simd::lanes<V>) {
-            const auto a = simd::load<V>(x + i), b = simd::load<V>(y + i);
-            x_sum += a;
-            y_sum += b;
-            xx += a * a;
-            yy += b * b;
-            product.add(x + i, y + i);
+        ConjugateSum<V> xy;
+        for (int i = 0; i < count; i += 2 * width<V>) {
+            const auto x0 = load<V>(x + i), x1 = load<V>(x + i + width<V>);
+            const auto y0 = load<V>(y + i), y1 = load<V>(y + i + width<V>);
+            x_sum += x0 + x1;
+            y_sum += y0 + y1;
+            xx += x0 * x0 + x1 * x1;
+            yy += y0 * y0 + y1 * y1;
+            xy.add(x0, x1, y0, y1);
         }
-        return LagSums{total(x_sum), total(y_sum), product.result(), total_of_lanes(xx),
+        return LagSums{total(x_sum), total(y_sum), xy.result(), total_of_lanes(xx),
                        total_of_lanes(yy)};
     });
 }
@@ -101,11 +146,28 @@ void for_each_index(int count, Step step)
     });
 }
 
+/// out = formula(inputs...), a vector at a time.
+template <typename Formula, typename... Inputs>
+void transform(Sample* out, int count, Formula formula, Inputs... inputs)
+{
+    simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        const auto run = [](Sample* to, int end, Formula apply, Inputs... from) {
+            int i = 0;
+            for (; i + width<V> <= end; i += width<V>)
+                simd::store(reinterpret_cast<float*>(to + i), apply(load<V>(from + i)...));
+            for (; i < end; ++i)
+                simd::store(reinterpret_cast<float*>(to + i), apply(load<OneSample>(from + i)...));
+        };
+        run(out, count, formula, inputs...); // by value, or each store could change them
+    });
+}
+
 } // namespace
 
 LagSums lag_sums(const Sample* now, const Sample* before, int count)
 {
-    const auto sums = single_precision_lag_sums(floats(now), floats(before), count);
+    const auto sums = single_precision_lag_sums(now, before, count);
     if (squares_fit(now, count, sums.now_energy) && squares_fit(before, count, sums.before_energy))
         return sums;
     return double_precision_lag_sums(now, before, count);
@@ -128,18 +190,21 @@ void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude)
 
 void scale(Sample* out, const Sample* in, Sample factor, int count)
 {
-    for_each_index(count, [=](int i) { out[i] = in[i] * factor; });
+    transform(out, count, [=](auto v) { return product(v, repeat<decltype(v)>(factor)); }, in);
 }
 
 void subtract_multiply(Sample* out, const Sample* in, Sample offset, const Sample* factor,
                        int count)
 {
-    for_each_index(count, [=](int i) { out[i] = (in[i] - offset) * factor[i]; });
+    const auto formula = [=](auto v, auto by) {
+        return product(v - repeat<decltype(v)>(offset), by);
+    };
+    transform(out, count, formula, in, factor);
 }
 
 void multiply(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    for_each_index(count, [=](int i) { out[i] = a[i] * b[i]; });
+    transform(out, count, [](auto x, auto y) { return product(x, y); }, a, b);
 }
 
 void multiply(Sample* out, const Sample* a, const float* b, int count)
@@ -149,12 +214,12 @@ void multiply(Sample* out, const Sample* a, const float* b, int count)
 
 void multiply_conjugate(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    for_each_index(count, [=](int i) { out[i] = a[i] * std::conj(b[i]); });
+    transform(out, count, [](auto x, auto y) { return product<-1>(x, y); }, a, b);
 }
 
 void add_conjugate_product(Sample* sum, const Sample* a, const Sample* b, int count)
 {
-    for_each_index(count, [=](int i) { sum[i] += a[i] * std::conj(b[i]); });
+    transform(sum, count, [](auto s, auto x, auto y) { return s + product<-1>(x, y); }, sum, a, b);
 }
 
 void add_power(float* sum, const Sample* values, int count)
@@ -166,7 +231,7 @@ float largest_part(const Sample* values, int count)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
-        const float* parts = floats(values);
+        const float* parts = reinterpret_cast<const float*>(values);
         V largest{};
         int done = 0;
         for (; done + simd::lanes<V> <= 2 * count; done += simd::lanes<V>) {
@@ -187,12 +252,12 @@ Sample conjugate_dot(const Sample* a, const Sample* b, int count)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
-        constexpr int width = simd::lanes<V> / 2;
-        ConjugateSum<V> product;
+        ConjugateSum<V> products;
         int done = 0;
-        for (; done + width < count; done += width)
-            product.add(floats(a + done), floats(b + done));
-        auto sum = product.result();
+        for (; done + 2 * width<V> <= count; done += 2 * width<V>)
+            products.add(load<V>(a + done), load<V>(a + done + width<V>), load<V>(b + done),
+                         load<V>(b + done + width<V>));
+        auto sum = products.result();
         for (; done < count; ++done)
             sum += a[done] * std::conj(b[done]);
         return sum;

@@ -22,7 +22,7 @@ struct LagSums {
 
 inline constexpr int lag_sums_multiple = 8;
 
-/// `count` is a multiple of `lag_sums_multiple`, and one more sample of each block is readable.
+/// `count` is a multiple of `lag_sums_multiple`.
 LagSums lag_sums(const Sample* now, const Sample* before, int count);
 
 /// The angles phase + i · step.

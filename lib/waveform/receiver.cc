@@ -28,10 +28,12 @@ void Receiver::push(const Sample* const* streams, std::size_t first, std::size_t
 
 void Receiver::interrupt()
 {
-    if (d_is_locked || (d_detector.pending() && lock_on(*d_detector.pending())))
+    if (d_detector.pending())
+        consider(*d_detector.pending());
+    if (d_is_in_burst)
         d_listener.on_loss(Loss::cut);
-    d_is_locked = false;
-    d_last_start.reset();
+    d_is_in_burst = false;
+    d_lock.reset();
     d_history.restart();
     d_detector.restart();
 }
@@ -41,33 +43,38 @@ void Receiver::detect()
     const auto candidate = d_detector.update(d_history);
     if (!d_detector.last_block_was_finite())
         d_listener.on_nonfinite_samples();
-    if (candidate && !d_is_locked && lock_on(*candidate))
+    if (candidate) {
+        consider(*candidate);
         demodulate();
+    }
 }
 
-bool Receiver::lock_on(const Candidate& candidate)
+void Receiver::consider(const Candidate& candidate)
 {
-    // The correlation's fall, a period after a preamble, looks like a rise.
-    if (d_last_start && candidate.preamble_start < *d_last_start + 2 * d_format.period)
-        return false;
-    d_detector.estimate_dc(candidate.power, d_conditioning.dc);
-    d_conditioning.gain = std::ldexp(1.0, -std::ilogb(candidate.power) / 2);
-    const auto lock = d_acquisition.acquire(d_history, candidate, d_conditioning);
-    if (lock) {
-        d_demodulator.begin(*lock, d_conditioning);
-        d_last_start = lock->start;
-    }
-    return d_is_locked = lock.has_value();
+    // A window that holds only part of a preamble can match too, just before the true candidate or
+    // just after it. Until a header settles the matter, the better match wins.
+    const bool has_rival =
+        d_lock && (d_is_in_burst || candidate.preamble_start < d_lock->start + 2 * d_format.period);
+    if (has_rival && d_demodulator.has_header())
+        return;
+    d_detector.estimate_dc(candidate.power, d_trial.dc);
+    d_trial.gain = std::ldexp(1.0, -std::ilogb(candidate.power) / 2);
+    const auto lock = d_acquisition.acquire(d_history, candidate, d_trial);
+    if (!lock || (has_rival && lock->match <= d_lock->match))
+        return;
+    d_lock = lock;
+    d_is_in_burst = true;
+    d_demodulator.begin(*lock, d_trial);
 }
 
 void Receiver::demodulate()
 {
-    while (d_is_locked && d_history.end() >= d_demodulator.needs()) {
+    while (d_is_in_burst && d_history.end() >= d_demodulator.needs()) {
         const auto loss = d_demodulator.step(d_history);
-        d_is_locked = !loss && !d_demodulator.is_finished();
+        d_is_in_burst = !loss && !d_demodulator.is_finished();
         if (loss)
             d_listener.on_loss(*loss);
-        else if (!d_is_locked)
+        else if (!d_is_in_burst)
             d_listener.on_burst(d_demodulator.burst());
     }
 }

@@ -38,7 +38,7 @@ public:
 
 private:
     void detect();
-    bool lock_on(const Candidate& candidate);
+    void consider(const Candidate& candidate);
     void demodulate();
 
     BurstFormat d_format;
@@ -47,9 +47,9 @@ private:
     History d_history;
     Acquisition d_acquisition;
     Demodulator d_demodulator;
-    Conditioning d_conditioning;
-    bool d_is_locked = false;
-    std::optional<std::int64_t> d_last_start;
+    Conditioning d_trial;
+    bool d_is_in_burst = false;
+    std::optional<Lock> d_lock; ///< The latest.
 };
 
 } // namespace gr::fddcsi::waveform

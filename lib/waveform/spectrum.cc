@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "waveform/spectrum.h"
 
-#include <array>
 #include <cmath>
 
 namespace gr::fddcsi::waveform
@@ -39,24 +38,29 @@ float Spectrum::peak(const History& history, int antenna, std::int64_t start) co
     return peak;
 }
 
-void weigh_tones(const float* power, const Samples& pattern, float* weights)
+ToneLimiter::ToneLimiter(const Samples& pattern) : d_is_used(pattern.size())
 {
-    const std::size_t tones = pattern.size();
-    std::size_t usable = 0;
-    for (std::size_t i = 0; i < tones; ++i)
-        if (pattern[i] != Sample())
-            weights[usable++] = power[i];
+    std::vector<int> used;
+    for (std::size_t tone = 0; tone < pattern.size(); ++tone) {
+        if (pattern[tone] != Sample()) {
+            d_is_used[tone] = 1;
+            used.push_back(tone);
+        }
+    }
+    for (std::size_t i = 0; i < d_probes.size(); ++i)
+        d_probes[i] = used[i * used.size() / d_probes.size()];
+}
 
-    // The upper quartile of an even sample of the tones is near enough.
-    std::array<float, 64> sample;
-    for (std::size_t i = 0; i < sample.size(); ++i)
-        sample[i] = weights[i * usable / sample.size()];
-    const auto quartile = sample.begin() + sample.size() * 3 / 4;
+void ToneLimiter::weigh(const float* power, float* weights) const
+{
+    std::array<float, probes> sample;
+    std::transform(d_probes.begin(), d_probes.end(), sample.begin(),
+                   [&](int tone) { return power[tone]; });
+    const auto quartile = sample.begin() + probes * 3 / 4;
     std::nth_element(sample.begin(), quartile, sample.end());
     const float limit = std::max(6 * *quartile, 1e-12f);
-
-    for (std::size_t i = 0; i < tones; ++i)
-        weights[i] = pattern[i] == Sample() ? 0 : power[i] > limit ? limit / power[i] : 1;
+    for (std::size_t tone = 0; tone < d_is_used.size(); ++tone)
+        weights[tone] = d_is_used[tone] * (power[tone] > limit ? limit / power[tone] : 1);
 }
 
 } // namespace gr::fddcsi::waveform

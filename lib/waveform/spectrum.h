@@ -4,6 +4,8 @@
 #include "model/fft.h"
 #include "waveform/history.h"
 
+#include <array>
+
 namespace gr::fddcsi::waveform
 {
 
@@ -35,8 +37,21 @@ private:
     const Conditioning* d_conditioning = nullptr;
 };
 
-/// Weights that turn down tones far stronger than most, which hold an interferer. They are 1
-/// elsewhere, and 0 where `pattern` is.
-void weigh_tones(const float* power, const Samples& pattern, float* weights);
+/// Turns down tones that are far stronger than most, since they hold an interferer.
+class ToneLimiter
+{
+public:
+    /// The tones where `pattern` is zero are not used.
+    explicit ToneLimiter(const Samples& pattern);
+
+    /// The weights are 1 for ordinary tones, and 0 for unused ones.
+    void weigh(const float* power, float* weights) const;
+
+private:
+    static constexpr int probes = 64;
+
+    std::vector<float> d_is_used;
+    std::array<int, probes> d_probes; ///< Used tones, evenly spread.
+};
 
 } // namespace gr::fddcsi::waveform

@@ -35,9 +35,14 @@ PhaseLine fit_phase_line(const Sample* values, const float* weights, const float
 {
     // Moments of the values about the centre give their sum at any small slope as a power series.
     PhaseLine line;
-    double first = 0, second = 0;
+    double first = 0, second = 0, energy = 0;
+    int weighted = 0;
     for (int i = 0; i < count; ++i) {
+        if (!(weights[i] > 0))
+            continue;
         const double tone = tones[i];
+        ++weighted;
+        energy += std::norm(values[i]) / weights[i];
         line.weight += weights[i];
         first += weights[i] * tone;
         second += weights[i] * tone * tone;
@@ -74,6 +79,7 @@ PhaseLine fit_phase_line(const Sample* values, const float* weights, const float
     const auto sum = series(0);
     line.phase = std::arg(sum);
     line.magnitude = std::abs(sum);
+    line.misfit = (energy - std::norm(sum) / line.weight) / weighted;
     return line;
 }
 

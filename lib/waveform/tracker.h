@@ -33,6 +33,7 @@ struct PhaseLine {
     double weight = 0;    ///< The sum of the weights.
     double centre = 0;    ///< The weights' mean tone.
     double spread = 0;    ///< Their variance about it, in tones².
+    double misfit = 0;    ///< The variance about the line of a value of weight 1.
 
     double phase_at(double tone) const { return phase + slope * (tone - centre); }
 };

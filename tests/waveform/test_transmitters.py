@@ -57,12 +57,12 @@ def exact_samples(link, when):
     return (when.seconds + Fraction(when.fraction)) * Fraction(link.sample_rate)
 
 
-def uhd_report(*events):
+def uhd_report(*events, channel=0, fraction=0.5):
     codes = pmt.PMT_NIL
     for event in events:
         codes = pmt.list_add(codes, pmt.intern(event))
-    when = pmt.cons(pmt.from_long(5), pmt.from_double(0.5))
-    fields = {"time_spec": when, "event_code": codes, "channel": pmt.from_uint64(0)}
+    when = pmt.cons(pmt.from_long(5), pmt.from_double(fraction))
+    fields = {"time_spec": when, "event_code": codes, "channel": pmt.from_uint64(channel)}
     return pmt.cons(pmt.intern("uhd_async_msg"), to_pmt(fields))
 
 
@@ -180,12 +180,14 @@ def test_an_untimed_source_keeps_a_period_that_is_no_whole_number_of_samples():
 
 
 @pytest.mark.parametrize("make", [pilot_generator, sounding_source])
-def test_late_bursts_and_underflows_are_counted_and_shown_on_stderr(make, capfd):
+def test_late_bursts_and_underflows_are_counted_once_and_shown_on_stderr(make, capfd):
     bench = Bench(make(make_link()))
     for event in ("burst_ack", "time_error", "underflow", "underflow_in_packet", "seq_error"):
-        post(bench.block, "async_msgs", uhd_report(event))
+        for channel in range(4):
+            post(bench.block, "async_msgs", uhd_report(event, channel=channel))
+    post(bench.block, "async_msgs", uhd_report("time_error", fraction=0.6))
     bench.run_to_end()
-    assert bench.block.counters() == {"late": 1, "underflows": 2, "sequence_errors": 1}
+    assert bench.block.counters() == {"late": 2, "underflows": 2, "sequence_errors": 1}
     stdout, stderr = capfd.readouterr()
     assert (stdout, stderr.count("\n")) == ("", 3)
     assert "too late" in stderr
