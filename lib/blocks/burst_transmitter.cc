@@ -13,8 +13,9 @@ constexpr std::size_t remembered_events = 64;
 
 } // namespace
 
-burst_transmitter::burst_transmitter(const Frame& frame, int time_grid)
-    : d_tally(name()), d_modulator(frame), d_schedule(frame.sample_rate()), d_time_grid(time_grid)
+burst_transmitter::burst_transmitter(const char* block_name, const Frame& frame, int time_grid)
+    : d_tally(block_name), d_modulator(frame), d_schedule(frame.sample_rate()),
+      d_time_grid(time_grid)
 {
     if (time_grid < 1 || time_grid > max_time_grid)
         throw std::invalid_argument("time_grid must be from 1 to " + std::to_string(max_time_grid) +

@@ -20,7 +20,7 @@ public:
     int work(int room, gr_vector_const_void_star&, gr_vector_void_star& outputs) override;
 
 protected:
-    burst_transmitter(const Frame& frame, int time_grid);
+    burst_transmitter(const char* block_name, const Frame& frame, int time_grid);
 
     static gr::io_signature::sptr antenna_streams(const Frame& frame);
 

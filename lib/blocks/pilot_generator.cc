@@ -26,7 +26,7 @@ public:
     pilot_generator_impl(const Frame& frame, int time_grid)
         : gr::sync_block("pilot_generator", gr::io_signature::make(0, 0, 0),
                          antenna_streams(frame)),
-          burst_transmitter(frame, time_grid)
+          burst_transmitter("pilot_generator", frame, time_grid)
     {
         on_message("pdus", [this](const pmt::pmt_t& pdu) { enqueue(read_request(pdu)); });
     }

@@ -21,8 +21,9 @@ public:
                          std::uint32_t first_number, int time_grid)
         : gr::sync_block("sounding_source", gr::io_signature::make(0, 0, 0),
                          antenna_streams(frame)),
-          burst_transmitter(frame, time_grid), d_timed(timed), d_soundings(soundings),
-          d_first_number(first_number), d_period(frame.sounding_period * frame.sample_rate()),
+          burst_transmitter("sounding_source", frame, time_grid), d_timed(timed),
+          d_soundings(soundings), d_first_number(first_number),
+          d_period(frame.sounding_period * frame.sample_rate()),
           d_room(std::floor(d_period + 1e-6) - (timed ? time_grid - 1 : 0))
     {
         if (!fits(0))

@@ -37,8 +37,9 @@ V from_lanes(Value value)
         return V{value(0), value(1)};
 }
 
+/// `sample` throughout a vector like the second argument.
 template <typename V>
-V repeat(Sample sample)
+V repeat(Sample sample, const V&)
 {
     // As arithmetic on constants, which GCC moves out of a loop; it would not move inserted lanes.
     const V odd = from_lanes<V>([](int lane) { return static_cast<float>(lane % 2); });
@@ -57,7 +58,7 @@ V product(const V& a, const V& b)
 {
     const V real = from_lanes<V>([&](int lane) { return b[lane & ~1]; });
     const V imag = from_lanes<V>([&](int lane) { return b[lane | 1]; });
-    return a * real + swap_parts(a) * imag * repeat<V>({-sign, sign});
+    return a * real + swap_parts(a) * imag * repeat({-sign, sign}, a);
 }
 
 template <typename V>
@@ -190,21 +191,21 @@ void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude)
 
 void scale(Sample* out, const Sample* in, Sample factor, int count)
 {
-    transform(out, count, [=](auto v) { return product(v, repeat<decltype(v)>(factor)); }, in);
+    transform(out, count, [=](const auto& v) { return product(v, repeat(factor, v)); }, in);
 }
 
 void subtract_multiply(Sample* out, const Sample* in, Sample offset, const Sample* factor,
                        int count)
 {
-    const auto formula = [=](auto v, auto by) {
-        return product(v - repeat<decltype(v)>(offset), by);
+    const auto formula = [=](const auto& v, const auto& by) {
+        return product(v - repeat(offset, v), by);
     };
     transform(out, count, formula, in, factor);
 }
 
 void multiply(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    transform(out, count, [](auto x, auto y) { return product(x, y); }, a, b);
+    transform(out, count, [](const auto& x, const auto& y) { return product(x, y); }, a, b);
 }
 
 void multiply(Sample* out, const Sample* a, const float* b, int count)
@@ -214,12 +215,15 @@ void multiply(Sample* out, const Sample* a, const float* b, int count)
 
 void multiply_conjugate(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    transform(out, count, [](auto x, auto y) { return product<-1>(x, y); }, a, b);
+    transform(out, count, [](const auto& x, const auto& y) { return product<-1>(x, y); }, a, b);
 }
 
 void add_conjugate_product(Sample* sum, const Sample* a, const Sample* b, int count)
 {
-    transform(sum, count, [](auto s, auto x, auto y) { return s + product<-1>(x, y); }, sum, a, b);
+    transform(
+        sum, count,
+        [](const auto& s, const auto& x, const auto& y) { return s + product<-1>(x, y); }, sum, a,
+        b);
 }
 
 void add_power(float* sum, const Sample* values, int count)
