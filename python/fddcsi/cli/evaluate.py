@@ -147,8 +147,8 @@ def _table(summary: Row, antennas: int) -> list[str]:
         lines.append("The methods' feedback differs in size; --feedback-bits sets one budget.")
     if flagged := summary["methods"]["enhanced"]["model_mismatches"]:
         lines.append(
-            f"{flagged} snapshot(s) are flagged as not fitting the path model: rich scattering, near "
-            "field, an\nuncalibrated array or a wrong --element-spacing."
+            f"{flagged} snapshot(s) are flagged as not fitting the path model: rich scattering,\n"
+            "near field, an uncalibrated array or a wrong --element-spacing."
         )
     return lines
 
