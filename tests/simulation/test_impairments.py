@@ -124,6 +124,7 @@ def test_an_overflow_drops_samples_retags_every_channel_and_is_reported_rarely()
     assert pmt.is_uint64(report) and pmt.to_uint64(report) == 1
     counters = bench.channel.counters()
     assert (counters["station_overflow"], counters["user_overflow"]) == (2, 1)
+    assert counters["station_late"] == 2  # the stand-in answers even a cut sounding
 
 
 @pytest.mark.parametrize("end", ["station", "user"])

@@ -7,6 +7,7 @@ that burst has come. Air time is counted in the station's samples.
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
 
 from ..blocks.message_block import Tally
@@ -70,6 +71,7 @@ class Air:
         self._changed = threading.Condition()
         self._stopped = False
         self._paced_until = 0.0
+        self._destroyed: deque[int] = deque(maxlen=memory)  # soundings
 
     @property
     def finished(self) -> bool:
@@ -103,6 +105,7 @@ class Air:
                 )
                 self._ticks.sent_until, side.sends_timed = -math.inf, False
             self._station.timetable.forget()
+            self._destroyed.clear()
             self._changed.notify_all()
 
     def stop_receiving(self, end: End) -> None:
@@ -249,6 +252,8 @@ class Air:
                 start < free_from - 0.5
                 or tick % self.impairments.time_grid != 0
                 or side.deaf_until(start - self._turnaround) > start
+                # Nobody waits for this answer, so whether it came in time would depend on load.
+                or (end is End.STATION and burst.sounding in self._destroyed)
             )
             return tick - clock.first_tick, late
         if timetable.streaming or side.sends_timed:
@@ -297,7 +302,12 @@ class Air:
                 gap = round(far.clock.from_air(side.clock.to_air(index + wound)))
                 lost = math.ceil(self.impairments.overflow_symbols * self._symbol)
                 far.receiver.gaps.append((gap, gap + lost))
-            elif end is End.USER and burst.new_period and heard:
+                heard = False
+            if end is End.USER and not heard:
+                self._destroyed.append(conditions.sounding)
+            elif end is End.USER and burst.new_period:
+                if conditions.sounding in self._destroyed:  # its number is in use again
+                    self._destroyed.remove(conditions.sounding)
                 start = side.clock.to_air(index)
                 delay = conditions.paths.delay.min() * far.clock.rate
                 due = Due(start, start + min(delay, 0) + self._turnaround, conditions.sounding)
