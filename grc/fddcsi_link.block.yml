@@ -92,7 +92,7 @@ parameters:
     hide: ${ 'all' if source == 'file' else 'part' }
 
 value: >-
-    ${ fddcsi.radio.load_link_file(file).link if source == 'file' else fddcsi.Link(
+    ${ fddcsi.load_link_file(file).link if source == 'file' else fddcsi.Link(
     antennas=antennas,
     subcarriers=subcarriers,
     subcarrier_spacing=subcarrier_spacing,
@@ -110,12 +110,10 @@ value: >-
     ) }
 
 templates:
-    imports: |-
-        from gnuradio import fddcsi
-        import gnuradio.fddcsi.radio
+    imports: from gnuradio import fddcsi
     var_make: |-
         % if source == 'file':
-        self.${id} = ${id} = fddcsi.radio.load_link_file(${file}).link
+        self.${id} = ${id} = fddcsi.load_link_file(${file}).link
         % else:
         self.${id} = ${id} = fddcsi.Link(
             antennas=${antennas},

@@ -27,8 +27,9 @@ int delay_grid_size(const Aperture& aperture, const EstimatorOptions& options)
     // A mask that favours the band's edges makes peaks as narrow as a wider band would.
     const double width = std::max<double>(aperture.tones(), std::sqrt(12.0) * aperture.tone_spread);
     const int whole_tiles = aperture.tones() + TiledChannel::tile_tones;
-    const int wanted = std::max({2 * TiledChannel::tile_tones, whole_tiles, static_cast<int>(1.2 * width),
-                                 options.delay_oversampling.value_or(1) * aperture.tones()});
+    const int wanted =
+        std::max({2 * TiledChannel::tile_tones, whole_tiles, static_cast<int>(1.2 * width),
+                  options.delay_oversampling.value_or(1) * aperture.tones()});
     // FFTW takes longer over 3·2^k points than over the next power of two.
     const int size = Fft::fast_size(wanted);
     return size % 3 ? size : size / 3 * 4;

@@ -5,6 +5,7 @@ from ._version import __version__
 
 check_installation()
 
+from .blocks.band_scorer import band_scorer
 from .blocks.csi_scorer import csi_scorer
 from .blocks.gain_estimator import gain_estimator
 from .blocks.nomp import nomp
@@ -28,7 +29,7 @@ from .link import Band, Link
 from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 from .model import channel_response
 from .pdu import DeviceTime, make_pdu, read_pdu
-from .radio import LinkFile, load_link_file, set_up_usrp
+from .radio import LinkFile, calibration_panel, load_link_file, set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
 from .simulation import (
     FixedScene,
@@ -69,9 +70,11 @@ __all__ = [
     "Reconstruction",
     "__version__",
     "aligned_nmse_db",
+    "band_scorer",
     "base_station",
     "beamforming_loss_db",
     "burst_samples",
+    "calibration_panel",
     "channel_response",
     "csi_log",
     "csi_scorer",

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from gnuradio import blocks, fddcsi, gr
+from gnuradio import fddcsi, gr
 from gnuradio.fddcsi import cli
 from gnuradio.fddcsi.radio.flowgraphs import StationFlowgraph, UserFlowgraph
 from gnuradio.fddcsi.radio.front_end import usrp_front_end
@@ -98,11 +98,9 @@ def test_the_user_sends_timed_bursts_on_the_devices_grid(device, folder, capsys)
     text = preset_text("x410").replace('"60 kHz"', '"480 kHz"')
     text = text.replace('"50 ms"', '"501 us"').replace('"20 ms"', '"201 us"')
     (folder / "a.toml").write_text(text)
-    sent = blocks.vector_sink_c()
-    device.streams = lambda side, channels: sent if side == "sink" else blocks.null_source(8)
     assert cli.main(["user", "a.toml", "--soundings", "4", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["soundings"] >= 4
-    tags = [gr.tag_to_python(tag) for tag in sent.tags()]
+    tags = [gr.tag_to_python(tag) for tag in device.sent[0].tags()]
     ticks = [round(tag.value[1] * 245.76e6) for tag in tags if tag.key == "tx_time"]
     assert len(ticks) >= 3 and all(tick % 4 == 0 for tick in ticks)
     length_tag = device.arguments_of("sink", "__init__")[0][2]

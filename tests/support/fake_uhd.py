@@ -93,9 +93,9 @@ class FakeDevice:
     highest_gain: float = 90.0
     unlocked: tuple = ()
     calls: list = field(default_factory=list)
-    blocks: dict = field(default_factory=dict)
-    # Called with the side and the channel count for the block that makes or takes the samples.
-    streams: object = None
+    # Gives the source inputs and the sink outputs, for a simulated channel. Else it hears zeros.
+    cabled: bool = False
+    sent: list = field(default_factory=list)  # a vector sink for each TX channel, unless cabled
 
     def module(self):
         module = types.ModuleType("gnuradio.uhd")
@@ -118,13 +118,18 @@ class _Usrp(gr.hier_block2):
         if not device.present:
             raise RuntimeError("LookupError: KeyError: No devices found for ----->\n  type: n3xx")
         channels = len(args[1].kwargs["channels"])
-        ports, none = gr.io_signature(channels, channels, 8), gr.io_signature(0, 0, 0)
-        super().__init__(f"fake_{side}", *((none, ports) if side == "source" else (ports, none)))
-        device.blocks[side] = self
-        self.inner = inner = (device.streams or _silence)(side, channels)
+        ports = gr.io_signature(channels, channels, gr.sizeof_gr_complex)
+        far_side = ports if device.cabled else gr.io_signature(0, 0, 0)
+        super().__init__(side, *((far_side, ports) if side == "source" else (ports, far_side)))
         for channel in range(channels):
-            ends = [(inner, channel), (self, channel)]
-            self.connect(*(ends if side == "source" else ends[::-1]))
+            port = (self, channel)
+            if device.cabled:
+                self.connect(port, blocks.copy(gr.sizeof_gr_complex), port)
+            elif side == "source":
+                self.connect(blocks.null_source(gr.sizeof_gr_complex), port)
+            else:
+                device.sent.append(blocks.vector_sink_c())
+                self.connect(port, device.sent[-1])
         self.message_port_register_hier_out("async_msgs")
         self.reporter = MessageBlock("fake_reporter", outputs=("async_msgs",))
         self.msg_connect(self.reporter, "async_msgs", self, "async_msgs")
@@ -148,10 +153,6 @@ class _Usrp(gr.hier_block2):
             return getattr(self.front_end, name)(*args)
 
         return method
-
-
-def _silence(side, channels):
-    return blocks.null_source(8) if side == "source" else blocks.null_sink(8)
 
 
 class _FrontEnd:

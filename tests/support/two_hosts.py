@@ -16,6 +16,7 @@ from .flowgraphs import TIMEOUT, wait_until
 _MAIN = """import signal, sys
 from gnuradio.fddcsi.cli import main
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.alarm(600)  # should the test itself be killed
 sys.exit(main())"""
 LINK = """version = 1
 [link]
@@ -30,6 +31,8 @@ turnaround = "5 ms"
 device = "n310"
 rx_gain_db = 30
 tx_gain_db = 10
+[user]
+device = "n310"
 [feedback]
 route = "{route}"
 announcements = "tcp://127.0.0.1:{0}"
@@ -106,7 +109,8 @@ class Lab:
         path = self.folder / log
         if not path.exists() or not path.stat().st_size:
             return []
-        records = fddcsi.read_csi_log(path)
+        # NumPy overruns its buffer if a mask changes under it, as one in a growing file can.
+        records = fddcsi.read_csi_log(path).copy()
         return records[records["has_csi"]]
 
     def errors_db(self, log, truth):

@@ -75,9 +75,9 @@ def watch(top: EndFlowgraph, hint: str) -> None:
             elif now > progress_at + _SILENCE:
                 progress_at = float("inf")
                 _show(f"No sounding completes: {hint}\n", on_terminal)
-            line = status_line(status)
-            width = shutil.get_terminal_size().columns - 1
-            _show(line[:width] + "\r" if on_terminal else line + "\n", on_terminal)
+            _show(
+                _fitted(status) + "\r" if on_terminal else status_line(status) + "\n", on_terminal
+            )
     finally:
         _show("", on_terminal)
 
@@ -97,6 +97,14 @@ def status_line(status: Status) -> str:
     return ", ".join(
         _LABELS[key].format(status[key]) for key in shown if key != "clipped" or status[key]
     )
+
+
+def _fitted(status: Status) -> str:
+    """A line that wraps cannot be redrawn, so a narrow terminal goes without the zeros."""
+    line, width = status_line(status), shutil.get_terminal_size().columns - 1
+    if len(line) > width:
+        line = status_line({key: value for key, value in status.items() if value != 0})
+    return line[:width]
 
 
 def _show(text: str, on_terminal: bool) -> None:

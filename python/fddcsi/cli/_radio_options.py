@@ -39,7 +39,7 @@ def add_radio_options(parser: argparse.ArgumentParser, station: bool) -> argpars
             "--seed",
             type=int,
             metavar="S",
-            help="of the chains and paths (default: new each run, unless the device's phases repeat)",
+            help="of chains and paths (default: new each run, unless the device's phases repeat)",
         )
     return group
 

@@ -9,7 +9,7 @@ import json
 
 from ..radio import load_link_file
 from ..radio.flowgraphs import StationFlowgraph
-from ..radio.guide import CalibrationGuide, load_for_setup
+from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
 from ._radio_console import ConsoleDialogue, running
 
@@ -36,15 +36,15 @@ def run(arguments: argparse.Namespace) -> int:
         options.check_outputs(arguments, arguments.output)
 
     front_end = options.open_station_radio(arguments, setup)
-    if checking:
-        stored = load_for_setup(arguments.check, setup.link, setup.station, front_end.device)
     top = StationFlowgraph(setup, front_end, arguments.receive_only)
     guide = CalibrationGuide(top.end, setup.link, setup.station, front_end.device, angle, average)
+    if checking:
+        stored = guide.read(arguments.check)
     dialogue = ConsoleDialogue(attended=not arguments.yes)
     guide.ask_for_reference(dialogue)
     front_end.reference_connected(angle)
     with running(top):
-        fresh = guide.calibrate(dialogue)
+        fresh = guide.measure_twice(dialogue)
 
     if checking:
         path, made, changes = arguments.check, stored.time, stored.changes(fresh)
@@ -53,11 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
         path, made, changes = arguments.output, fresh.time, []
         fresh.save(path, arguments.force)
         verdict = f"Saved as {path}"
-        if not setup.station.kind.phases_repeat:
-            dialogue.say(
-                f"warning: the {setup.station.kind.label} can start its next run with new phases; "
-                "see whether it does with --check, or use fddcsi station --calibrate"
-            )
+        dialogue.say(phase_warning(setup.station))
     if arguments.json:
         result = {"file": path, "time": made, "device": front_end.device, "changes": changes}
         print(json.dumps(result, indent=2))

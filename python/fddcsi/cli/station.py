@@ -9,7 +9,7 @@ import contextlib
 
 from ..radio import load_link_file
 from ..radio.flowgraphs import StationFlowgraph
-from ..radio.guide import CalibrationGuide, load_for_setup
+from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
 from ._radio_console import ConsoleDialogue, print_result, running, watch
 
@@ -53,8 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
         top.monitor.open()
         if stored:
             guide.load(arguments.calibration)
+            dialogue.say(phase_warning(setup.station))
         elif setup.link.antennas > 1:
-            dialogue.say("warning: without --calibrate or --calibration, angles and CSI are wrong")
+            dialogue.say("Warning: without --calibrate or --calibration, angles and CSI are wrong")
     _add_files(top, arguments)
 
     with contextlib.ExitStack() as afterwards:

@@ -1,6 +1,5 @@
 """The calibration procedure as a dialogue with whoever stands at the radio."""
 
-import logging
 import math
 from dataclasses import replace
 from typing import Any, Protocol
@@ -9,8 +8,6 @@ from ..calibration import Calibration
 from ..files.text import FilePath
 from ..link import SPEED_OF_LIGHT, Link
 from .settings import RadioSettings
-
-_log = logging.getLogger("fddcsi.calibration")
 
 _STOP_USER = "Stop the user. The station sends nothing while it hears no soundings."
 _SPLITTER = (
@@ -60,20 +57,16 @@ class CalibrationGuide:
         angle: float | None = None,
         soundings: int = 16,
     ) -> None:
-        self._station, self._link, self._radio, self._device = station, link, radio, device
+        self._station, self._link, self.radio, self._device = station, link, radio, device
         self._soundings = soundings
         self.angle = angle
 
+    def read(self, path: FilePath) -> Calibration:
+        """Raises ValueError if the stored calibration is for another set-up."""
+        return load_for_setup(path, self._link, self.radio, self._device)
+
     def load(self, path: FilePath) -> None:
-        """Applies a stored calibration. Raises ValueError if it is for another set-up."""
-        self._station.set_calibration(load_for_setup(path, self._link, self._radio, self._device))
-        if not self._radio.kind.phases_repeat:
-            _log.warning(
-                "warning: the %s's channels can start each run with new phases, so %s may no "
-                "longer hold; calibrate in the same run (fddcsi station --calibrate)",
-                self._radio.kind.label,
-                path,
-            )
+        self._station.set_calibration(self.read(path))
 
     def ask_for_reference(self, dialogue: Dialogue) -> None:
         steps = [*_SPLITTER, _COMBINER]
@@ -91,11 +84,18 @@ class CalibrationGuide:
             dialogue.ask("Leave the station running, and put the user where you want to measure.")
 
     def calibrate(self, dialogue: Dialogue) -> Calibration:
-        """Measures, measures again to check, and applies the result."""
+        calibration = self.measure_twice(dialogue)
+        self._station.set_calibration(calibration)
+        return calibration
+
+    def measure_twice(self, dialogue: Dialogue) -> Calibration:
+        """The second measurement checks the first. A fault is tried again if someone attends."""
         while True:
             try:
-                calibration = self.measure(dialogue, "Measuring the chains")
-                if moved := calibration.changes(self.measure(dialogue, "Measuring again to check")):
+                calibration = self._measure(dialogue, "Measuring the chains")
+                if moved := calibration.changes(
+                    self._measure(dialogue, "Measuring again to check")
+                ):
                     raise ValueError(
                         f"two measurements in a row differ: {'; '.join(moved)}. Tighten the "
                         "connectors, let the radio warm up, or take out attenuation"
@@ -105,11 +105,10 @@ class CalibrationGuide:
                     raise
                 dialogue.ask(f"That failed: {error}.\nPut it right, and it is tried again.")
             else:
-                self._station.set_calibration(calibration)
                 dialogue.say("The two measurements agree.")
                 return calibration
 
-    def measure(self, dialogue: Dialogue, activity: str) -> Calibration:
+    def _measure(self, dialogue: Dialogue, activity: str) -> Calibration:
         dialogue.say(f"{activity} over {self._soundings} soundings...")
         clipped_before = self._clipped()
         try:
@@ -120,8 +119,8 @@ class CalibrationGuide:
         self._refuse_clipping(clipped_before)
         return replace(
             measured,
-            rx_gain_db=self._radio.rx_gain_db,
-            tx_gain_db=None if measured.tx is None else self._radio.tx_gain_db,
+            rx_gain_db=self.radio.rx_gain_db,
+            tx_gain_db=None if measured.tx is None else self.radio.tx_gain_db,
             device=self._device,
         )
 
@@ -142,6 +141,31 @@ def load_for_setup(
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return calibration
+
+
+def phase_warning(radio: RadioSettings) -> str:
+    """Empty if a stored calibration can be trusted on this kind of device."""
+    if radio.kind.phases_repeat:
+        return ""
+    return (
+        f"Warning: the {radio.kind.label} can start each run with new phases, which no file "
+        "foresees. Calibrate in the run itself, as fddcsi station --calibrate does."
+    )
+
+
+def calibration_panel(
+    link: Link, station: Any, radio: RadioSettings, device: str, calibration: str = ""
+) -> Any:
+    """A Qt widget that guides the calibration of a running station, and saves and checks files.
+
+    Args:
+        radio: The `station` of a link file.
+        device: The identity that `set_up_usrp` returned.
+        calibration: A stored one to start with. ValueError if it is for another set-up.
+    """
+    from .panel import CalibrationPanel
+
+    return CalibrationPanel(CalibrationGuide(station, link, radio, device), calibration)
 
 
 def _far_field(link: Link) -> float:

@@ -54,7 +54,8 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
                 block.set_antenna(antenna, channel)
             _tune(radio, side, block, carrier)
             _set_gain(radio, side, block, gain_db)
-        source.set_min_output_buffer(RECEIVE_BUFFER)
+        for port in range(radio.channels):  # the form without a port prints to stdout
+            source.set_min_output_buffer(port, RECEIVE_BUFFER)
         return _identity(radio, source)
     except RuntimeError as error:
         raise OSError(f"the USRP refused its settings: {_one_line(error)}") from None

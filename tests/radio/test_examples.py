@@ -1,0 +1,186 @@
+"""The Python that GRC generates from the USRP examples, with a simulated channel on the fake."""
+
+import runpy
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from gnuradio import blocks, fddcsi
+from support.flowgraphs import TIMEOUT, Collector, running, wait_until
+from support.two_hosts import LINK
+
+QtWidgets = pytest.importorskip("PyQt5.QtWidgets")
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+RADIOS = replace(fddcsi.Impairments.realistic(), time_grid=1, fault_interval=None)
+SCENE = fddcsi.FixedScene([50e-9, 300e-9], [0.3, -0.6], [0.8, 0.6], [-0.6j, 0.8])
+
+
+@pytest.fixture(scope="module")
+def application():
+    return QtWidgets.QApplication.instance() or QtWidgets.QApplication(
+        ["", "-platform", "offscreen"]
+    )
+
+
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("generated")
+    command = ["grcc", "-o", folder, *EXAMPLES.glob("usrp_*.grc")]
+    subprocess.run(command, check=True, capture_output=True, timeout=TIMEOUT)
+    return folder
+
+
+@pytest.fixture
+def build(application, generated, device, tmp_path):
+    def build(name, text=None, **parameters):
+        path = tmp_path / "link.toml"
+        path.write_text(text or LINK.format(1, 2, route="air").replace("5 ms", "2 ms"))
+        namespace = runpy.run_path(generated / f"{name}.py")
+        assert not hasattr(namespace["uhd"], "find_devices")  # it is the fake
+        return namespace[name](link_file=str(path), **parameters)
+
+    device.cabled = True
+    return build
+
+
+def add_air(top, user=None, station=None, radios=RADIOS):
+    """Each end is its (input, output); the one that the example lacks is added."""
+    top.air = air = fddcsi.fdd_channel(top.link, 25, radios, SCENE, seed=1, pace=100)
+    top.other_end = fddcsi.base_station(top.link) if user else fddcsi.user_terminal(top.link)
+    user, station = user or [top.other_end] * 2, station or [top.other_end] * 2
+    top.connect(user[1], air, user[0])
+    for antenna in range(4):
+        top.connect((air, 1 + antenna), (station[0], antenna))
+        transmitter = (station[1], antenna) if station[1] else blocks.vector_source_c([])
+        top.connect(transmitter, (air, 1 + antenna))
+
+
+def collect(top, block, port):
+    collector = Collector()
+    top.msg_connect(block, port, collector, "pdus")
+    return collector
+
+
+def await_text(panel, text):
+    wait_until(lambda: QtWidgets.QApplication.processEvents() or text in panel.text.text())
+
+
+def calibrate(top):
+    top.panel.buttons["Calibrate"].click()
+    await_text(top.panel, "one splitter")
+    top.air.connect_splitter()
+    top.panel.buttons["Done"].click()
+    await_text(top.panel, "swap to the antennas")
+    first = top.air.connect_antennas()
+    top.panel.buttons["Done"].click()
+    await_text(top.panel, "Calibrated at")
+    return first
+
+
+def test_the_station_calibrates_in_its_run_and_then_gives_true_csi(build, device):
+    top = build("usrp_station")
+    add_air(top, station=(top.usrp_source, top.usrp_sink))
+    csi, truth = collect(top, top.station, "csi"), collect(top, top.air, "truth")
+    set_up = len(device.calls)
+    with running(top):
+        first = calibrate(top)
+        wait_until(lambda: csi.pdus and csi.pdus[-1][0]["pdu_num"] > first + 10)
+        top.usrp_sink.report("time_error")
+        wait_until(lambda: top.station.counters()["pilot_generator.late"])
+    assert len(device.calls) == set_up  # nothing was retuned
+    true = {meta["pdu_num"]: h for meta, h in truth.pdus}
+    mask = top.link.on_air().downlink_mask
+    errors = [
+        fddcsi.aligned_nmse_db(h, true[meta["pdu_num"]], mask)
+        for meta, h in csi.pdus
+        if meta["pdu_num"] >= first and meta["pdu_num"] in true
+    ]
+    assert len(errors) >= 5 and max(errors) < -22
+    assert device.arguments_of("sink", "__init__")[0][2] == "packet_len"
+
+
+def test_the_calibration_is_saved_checked_and_used_again(build, monkeypatch, tmp_path):
+    path = str(tmp_path / "saved.npz")
+    for dialog in ("getSaveFileName", "getOpenFileName"):
+        monkeypatch.setattr(QtWidgets.QFileDialog, dialog, lambda *_: (path, ""))
+    top = build("usrp_calibration")
+    add_air(top, station=(top.usrp_source, top.usrp_sink))
+    with running(top):
+        calibrate(top)
+        top.panel.buttons["Save..."].click()
+        top.air.connect_splitter()
+        for verdict in ("still holds", "no longer holds"):
+            top.panel.buttons["Check a file..."].click()
+            await_text(top.panel, "one splitter")
+            top.panel.buttons["Done"].click()
+            await_text(top.panel, verdict)
+            top.air.retune()
+    station = build("usrp_station", calibration_file=path)
+    assert "new phases" in station.panel.text.text()
+    assert "31A0001" in station.station.calibration.device
+
+
+def test_a_dead_channel_is_named_and_can_be_tried_again(build):
+    top = build("usrp_calibration")
+    add_air(top, station=(top.usrp_source, top.usrp_sink), radios=replace(RADIOS, dead_rx=(2,)))
+    top.air.connect_splitter()
+    with running(top):
+        top.panel.buttons["Calibrate"].click()
+        await_text(top.panel, "one splitter")
+        top.panel.buttons["Done"].click()
+        await_text(top.panel, "RX channel 2 is dead")
+        assert top.panel.buttons["Done"].isEnabled()
+        top.panel.buttons["Cancel"].click()
+        await_text(top.panel, "Cancelled")
+    assert top.station.calibration is None
+
+
+def test_the_user_answers_a_station(build, device):
+    top = build("usrp_user")
+    add_air(top, user=(top.usrp_source, top.usrp_sink), radios="ideal")
+    csi = collect(top, top.other_end, "csi")
+    with running(top):
+        csi.wait_for(5)
+        top.usrp_sink.report("underflow")
+        wait_until(lambda: top.user.counters()["sounding_source.underflows"])
+    assert device.arguments_of("sink", "set_center_freq")[-1][0].args == (2.42e9,)
+
+
+def test_the_in_band_experiment_scores_calibrated_soundings(build, device):
+    top = build("usrp_in_band")
+    add_air(top, station=(top.usrp_source, None))
+    scores, shown = collect(top, top.scorer, "scores"), blocks.vector_sink_f()
+    top.connect((top.split, 2), shown)
+    with running(top):
+        first = calibrate(top)
+        wait_until(lambda: sum(meta["pdu_num"] >= first for meta, _ in scores.pdus) >= 5)
+        wait_until(lambda: len(shown.data()) >= 5)
+    errors = np.median([data for meta, data in scores.pdus if meta["pdu_num"] >= first], axis=0)
+    # The soundings are also the reference, and their noise is at -25 dB.
+    assert -28 < errors[0] < -21 and errors[2] < -18
+    assert np.allclose(shown.data()[:5], [meta["downlink_nmse_db"] for meta, _ in scores.pdus[:5]])
+    assert device.arguments_of("sink", "__init__") == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LINK.format(1, 2, route="air").replace("antennas = 4", "antennas = 2"), "antennas to"),
+        (LINK.format(1, 2, route="zeromq"), "set Feedback to Wired"),
+    ],
+    ids=["antennas", "zeromq"],
+)
+def test_a_link_file_that_does_not_fit_the_wiring_opens_no_radio(build, device, text, message):
+    with pytest.raises(SystemExit, match=message):
+        build("usrp_station", text)
+    assert device.calls == []
+
+
+def test_the_example_link_files_are_valid():
+    rates = {
+        path.stem: fddcsi.load_link_file(path).link.sample_rate for path in EXAMPLES.glob("*.toml")
+    }
+    assert (rates["paper_n310"], rates["two_x310_wired"]) == (153.6e6, 15.36e6)
