@@ -24,19 +24,13 @@ Matrix channel_gram(const Model& model, const std::vector<Anchor>& anchors,
         high.push_back(steering(band.antennas, anchor.per_antenna * (1 + stretch)));
     }
     std::vector<std::vector<int>> terms_of(anchors.size());
-    std::vector<int> tone_degrees(anchors.size());
-    for (std::size_t index = 0; index < terms.size(); ++index) {
-        const Term& term = terms[index];
-        terms_of[term.anchor].push_back(static_cast<int>(index));
-        tone_degrees[term.anchor] =
-            std::max(tone_degrees[term.anchor], kinds[term.kind].tone_degree + 1);
-    }
+    for (std::size_t index = 0; index < terms.size(); ++index)
+        terms_of[terms[index].anchor].push_back(static_cast<int>(index));
 
     Matrix gram(terms.size(), terms.size());
     for (std::size_t left = 0; left < anchors.size(); ++left)
         for (std::size_t right = 0; right <= left; ++right) {
-            const auto across_tones =
-                tones.correlate(ramps[left], tone_degrees[left], ramps[right], tone_degrees[right]);
+            const auto across_tones = tones.correlate(ramps[left], ramps[right]);
             const auto below = correlate(shapes, low[left], low[right]);
             const auto above = correlate(shapes, high[left], high[right]);
             for (const int row : terms_of[left])

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The heavy Eigen templates, built once.
+
 #pragma once
 
 #include <Eigen/Core>
@@ -12,6 +12,8 @@ using Vector = Eigen::VectorXcd;
 using RealVector = Eigen::VectorXd;
 
 /// A Gram matrix plus a diagonal, as L · Lᴴ with L lower triangular.
+///
+/// Eigen's LLT is fixed at the baseline instruction set, and is slow on complex values there.
 class Cholesky
 {
 public:
@@ -20,11 +22,11 @@ public:
 
     /// L⁻¹ · values
     Vector whiten(Vector values) const;
-    /// The squared norm of L⁻¹ times each column.
-    RealVector whitened_power(Matrix columns) const;
+
     /// Lᴴ · gains: coordinates in the basis that Gram-Schmidt makes of the terms.
     Vector to_coordinates(const Vector& gains) const;
-    Vector to_gains(Vector coordinates) const;
+    /// L⁻ᴴ · values, which turns coordinates back into gains.
+    Vector to_gains(Vector values) const;
     Vector solve(const Vector& values) const { return to_gains(whiten(values)); }
 
     RealVector inverse_diagonal() const;
@@ -33,6 +35,8 @@ public:
 
 private:
     Matrix inverse_factor() const;
+    /// Applies L⁻¹ to a column that is zero above `first`.
+    void substitute(std::complex<double>* column, Eigen::Index first) const;
 
     Matrix d_lower;
 };

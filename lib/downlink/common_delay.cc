@@ -20,7 +20,7 @@ constexpr std::size_t shortlist = 48;
 // A far delay must explain this much more than the best one near zero.
 constexpr double far_margin = 1.05;
 // In units of the noise: what a delay must explain to be more than chance.
-constexpr double significance = 4;
+constexpr double significance = 10;
 
 class Search
 {
@@ -58,17 +58,19 @@ public:
         std::vector<int> bins(grid.size());
         std::iota(bins.begin(), bins.end(), 0);
         if (bins.size() > shortlist) {
+            // Zero keeps its place, whatever its rough score.
             std::nth_element(bins.begin() + 1, bins.begin() + shortlist, bins.end(),
                              [&](int a, int b) { return rough[a] > rough[b]; });
             bins.resize(shortlist);
         }
-        const RealVector scores =
-            factor(noise).whitened_power(spectra(bins, Eigen::all).transpose().cast<Complex>());
+        const Cholesky whitener = factor(noise);
         double best = 0, best_score = -1;
-        for (std::size_t index = 0; index < bins.size(); ++index) {
-            const double delay = std::remainder(bins[index] * grid.step(), grid.period());
+        for (const int bin : bins) {
+            const Vector matched = spectra.row(bin).cast<Complex>();
+            const double delay = std::remainder(bin * grid.step(), grid.period());
             const bool far = std::abs(delay) > grid.resolution() / 2;
-            if (const double score = scores[index] / (far ? far_margin : 1); score > best_score) {
+            const double score = whitener.whiten(matched).squaredNorm() / (far ? far_margin : 1);
+            if (score > best_score) {
                 best = delay;
                 best_score = score;
             }

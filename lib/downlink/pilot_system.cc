@@ -36,9 +36,8 @@ void PilotSystem::add(const std::vector<Anchor>& anchors, const std::vector<Term
     for (const Term& term : terms) {
         const Kind& kind = kinds[term.kind];
         d_response_of.push_back(first_response[term.anchor] + kind.antenna_degree);
-        Response& response = d_responses[d_response_of.back()];
-        response.term[kind.tone_degree] = static_cast<int>(d_terms.size());
-        response.tone_degrees = std::max(response.tone_degrees, kind.tone_degree + 1);
+        d_responses[d_response_of.back()].term[kind.tone_degree] = static_cast<int>(d_terms.size());
+
         d_terms.push_back(term);
     }
     extend_gram(old_responses);
@@ -48,7 +47,8 @@ void PilotSystem::add_responses(const Anchor& anchor, int antenna_degrees)
 {
     const PlaneWave plane_wave(d_model, d_tones, anchor);
     const auto shapes = array_shapes(d_model.band.antennas);
-    d_responses.resize(d_responses.size() + antenna_degrees, {Row(d_received.size())});
+    for (int degree = 0; degree < antenna_degrees; ++degree)
+        d_responses.push_back({Row(d_received.size())});
     Response* responses = &d_responses[d_responses.size() - antenna_degrees];
     Row wave(shapes.size());
     simd::dispatch([&](auto) {
@@ -78,8 +78,7 @@ void PilotSystem::extend_gram(std::size_t first_response)
     for (std::size_t newer = first_response; newer < d_responses.size(); ++newer)
         for (std::size_t older = 0; older <= newer; ++older) {
             const Response &left = d_responses[newer], &right = d_responses[older];
-            const auto products =
-                d_tones.correlate(left.pilots, left.tone_degrees, right.pilots, right.tone_degrees);
+            const auto products = d_tones.correlate(left.pilots, right.pilots);
             for (int a = 0; a < degrees; ++a)
                 for (int b = 0; b < degrees; ++b)
                     if (left.term[a] >= 0 && right.term[b] >= 0) {
@@ -92,15 +91,16 @@ void PilotSystem::extend_gram(std::size_t first_response)
 void PilotSystem::remove_delay(double per_tone)
 {
     const Row ramp = d_tones.ramp(0, -per_tone);
-    for (std::size_t index = 0; index < d_received.size(); ++index)
-        d_received[index] = d_received[index] * ramp[index % ramp.size()];
+    for (std::size_t first = 0; first < d_received.size(); first += ramp.size())
+        for (std::size_t block = 0; block < ramp.size(); ++block)
+            d_received[first + block] = d_received[first + block] * ramp[block];
 }
 
 Vector PilotSystem::matched() const
 {
     Vector matched(d_terms.size());
     for (const Response& response : d_responses) {
-        const auto sums = d_tones.correlate(response.pilots, response.tone_degrees, d_received, 1);
+        const auto sums = d_tones.correlate(response.pilots, d_received);
         for (int degree = 0; degree < degrees; ++degree)
             if (response.term[degree] >= 0)
                 matched[response.term[degree]] = sums[degree][0];

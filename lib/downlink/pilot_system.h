@@ -39,7 +39,6 @@ private:
     struct Response {
         Row pilots;
         std::array<int, degrees> term{-1, -1, -1}; ///< By tone degree.
-        int tone_degrees = 0;
     };
 
     void add_responses(const Anchor& anchor, int antenna_degrees);

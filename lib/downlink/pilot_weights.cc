@@ -10,18 +10,30 @@ namespace gr::fddcsi::downlink
 namespace
 {
 
-// The share of the power that goes everywhere, so that the user hears paths without an anchor.
-constexpr double broadcast_share = 0.35;
-constexpr double difference_beam_power = 0.02;
+constexpr double difference_beam_power = 0.01;
 constexpr int sharing_rounds = 6;
+
+/// The share of the power that goes everywhere, so that the user hears paths without an anchor.
+/// A small array gives up little for it, since its beams are wide anyway.
+double broadcast_share(int antennas)
+{
+    return 0.12 + 0.6 / antennas;
+}
 
 /// The same endless sequence of QPSK blocks on every machine (SplitMix64).
 class Scrambler
 {
 public:
+    Scrambler()
+    {
+        for (int bits = 0; bits < 16; ++bits)
+            for (int lane = 0; lane < block_tones; ++lane)
+                d_signs[bits][lane] = bits >> lane & 1 ? -1 : 1;
+    }
+
     Block next()
     {
-        static constexpr double signs[4][2] = {{1, 1}, {-1, 1}, {1, -1}, {-1, -1}};
+
         if (d_left == 0) {
             d_bits = d_state += 0x9e3779b97f4a7c15;
             d_bits = (d_bits ^ d_bits >> 30) * 0xbf58476d1ce4e5b9;
@@ -29,14 +41,14 @@ public:
             d_bits ^= d_bits >> 31;
             d_left = 8;
         }
-        const double *a = signs[d_bits & 3], *b = signs[d_bits >> 2 & 3];
-        const double *c = signs[d_bits >> 4 & 3], *d = signs[d_bits >> 6 & 3];
+        const Block block{d_signs[d_bits & 15], d_signs[d_bits >> 4 & 15]};
         d_bits >>= 8;
         --d_left;
-        return {Lanes{a[0], a[1], b[0], b[1]}, Lanes{c[0], c[1], d[0], d[1]}};
+        return block;
     }
 
 private:
+    AlignedVector<Lanes> d_signs = AlignedVector<Lanes>(16);
     std::uint64_t d_state = 0, d_bits = 0;
     int d_left = 0;
 };
@@ -47,6 +59,7 @@ std::vector<double> beam_amplitudes(const Model& model, double pilots)
 {
     const int antennas = model.band.antennas;
     const std::size_t anchors = model.anchors.size(), beams = 2 * anchors;
+    const double broadcast = broadcast_share(antennas);
     const auto shapes = array_shapes(antennas);
     std::vector<std::vector<Complex>> directions;
     double sum = 0;
@@ -74,7 +87,7 @@ std::vector<double> beam_amplitudes(const Model& model, double pilots)
     for (int round = 0; round < sharing_rounds; ++round) {
         for (std::size_t beam = 0; beam < beams; ++beam) {
             const double gain =
-                antennas * (1 - broadcast_share) * through_overlap(share, beam) + broadcast_share;
+                antennas * (1 - broadcast) * through_overlap(share, beam) + broadcast;
             const double error = 1 / (1 / prior[beam] + pilots * model.snr * gain);
             worth[beam] = error * error;
         }
@@ -85,7 +98,7 @@ std::vector<double> beam_amplitudes(const Model& model, double pilots)
             value *= scale;
     }
     for (double& value : share)
-        value = std::sqrt(value * (1 - broadcast_share));
+        value = std::sqrt(value * (1 - broadcast));
     return share;
 }
 
@@ -115,8 +128,9 @@ public:
     void operator()(int block, Row& pilots)
     {
         const std::size_t antennas = d_wave.size();
+        const Lanes broadcast = Lanes{} + std::sqrt(broadcast_share(antennas));
         for (Block& weight : pilots)
-            weight = d_scrambler.next() * (Lanes{} + std::sqrt(broadcast_share));
+            weight = d_scrambler.next() * broadcast;
         for (std::size_t anchor = 0; anchor < d_waves.size(); ++anchor) {
             d_waves[anchor].write(block, d_wave);
             for (std::size_t first = 0; first < pilots.size(); first += antennas) {

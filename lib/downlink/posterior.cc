@@ -14,12 +14,15 @@ namespace
 constexpr double least_noise = 1e-11;
 constexpr double first_noise = 0.01;
 constexpr double spare_pilots_wanted = 8;
-constexpr int learning_rounds = 3;
-constexpr double damping = 0.25;
+constexpr int learning_rounds = 2;
+
 // A term leaves the fit when its power over the noise in its own measurement is below this.
-constexpr double least_term_snr = 0.03;
+constexpr double least_term_snr = 0.15;
 // The weight of the initial mixture against what a family's terms show, in terms.
 constexpr double prior_weight = 2;
+constexpr int mixture_rounds = 5;
+// How far a family starts from what its parent has learnt.
+constexpr double heredity = 0.8;
 
 // The powers that a gain may have, over its expected one: none, or -24 dB to +24 dB.
 constexpr int scales = 10;
@@ -66,10 +69,12 @@ void learn_powers(const std::vector<Prior>& priors, const RealVector& variances,
     for (const Prior& prior : priors)
         families = std::max(families, prior.family + 1);
     std::vector<Mixture> initial(families, scale_chances), likelihoods(count);
+    std::vector<int> parents(families, -1);
     for (std::size_t term = 0; term < count; ++term) {
         const Prior& prior = priors[term];
         initial[prior.family] = scale_chances * (1 - prior.absent);
         initial[prior.family][0] = prior.absent;
+        parents[prior.family] = prior.parent;
         const Mixture precision = (prior.power * scale_values + variances[term]).inverse();
         likelihoods[term] =
             precision * (-estimates[term] * (precision - precision[scales - 1])).max(-200).exp();
@@ -80,8 +85,12 @@ void learn_powers(const std::vector<Prior>& priors, const RealVector& variances,
         const Mixture joint = likelihoods[term] * chances[priors[term].family];
         return joint / joint.sum();
     };
-    for (int round = 0; round < 3; ++round) {
+    for (int round = 0; round < mixture_rounds; ++round) {
         std::vector<Mixture> counts = initial;
+        for (int family = 0; family < families; ++family)
+            if (const int parent = parents[family]; parent >= 0)
+                counts[family] = heredity * chances[parent] / chances[parent].sum() +
+                                 (1 - heredity) * initial[family];
         for (std::size_t term = 0; term < count; ++term)
             counts[priors[term].family] += belief(term) / prior_weight;
         chances = counts;
@@ -90,9 +99,7 @@ void learn_powers(const std::vector<Prior>& priors, const RealVector& variances,
     for (const int term : posterior.active) {
         const Mixture powers = priors[term].power * scale_values;
         const Mixture weights = belief(term) / (powers + variances[term]);
-        const double learnt = (weights * powers).sum() / weights.sum();
-        double& power = posterior.powers[term];
-        power = std::pow(power, damping) * std::pow(learnt, 1 - damping);
+        posterior.powers[term] = (weights * powers).sum() / weights.sum();
     }
 }
 

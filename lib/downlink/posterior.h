@@ -13,6 +13,7 @@ namespace gr::fddcsi::downlink
 struct Prior {
     double power;
     int family;    ///< Terms of one family stray alike from their expected powers.
+    int parent;    ///< An earlier family that this one takes after, or -1.
     double absent; ///< The chance that the gain is zero; the same throughout a family.
 };
 

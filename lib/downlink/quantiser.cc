@@ -11,6 +11,7 @@ namespace
 
 // The distortion that one more bit saves at high rate, in squared lattice spacings: 5/36 · ln 2.
 constexpr double fair_price = 0.1;
+
 constexpr double negligible_share = 0.04;
 constexpr double least_nmse = 1e-9;
 // From the spacing at which everything rounds to zero down to the finest that the shells hold.
@@ -145,8 +146,9 @@ Payload quantise(const Model& model, const Estimate& estimate)
         std::clamp<int>(std::lround(to_steps(quantiser.power())) + 4, -limit, limit);
     const int finest = std::max(coarsest - spacing_range, -limit);
 
-    const double negligible =
-        negligible_share * std::max(estimate.error, least_nmse * quantiser.power());
+    // The rest of the error is a rougher guess than the noise, so it buys only so much slack.
+const double error = std::min(estimate.error, 3 * estimate.noise);
+const double negligible = negligible_share * std::max(error, least_nmse * quantiser.power());
     const int enough =
         first_holding(finest, coarsest + 1,
                       [&](int spacing) {

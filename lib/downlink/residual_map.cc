@@ -10,12 +10,14 @@ namespace
 {
 
 constexpr int oversampling = 2;
-// Beyond the log of the number of cells: noise alone then yields a peak once in 30 maps.
-constexpr double threshold_margin = 5;
+// Beyond the log of the number of cells: noise alone then yields a peak once in about 100 maps.
+constexpr double threshold_margin = 6;
 // Weaker peaks than this share of the strongest may be its sidelobes, and wait for the next map.
 constexpr double sidelobe_share = 0.08;
 // Of the delays that the comb confuses, the share taken to lie before the strongest anchor.
 constexpr double early_share = 0.3;
+// In deviations of the noise. Its tail is long, and a false alarm spoils the error estimate.
+constexpr double significance = 4.5;
 constexpr int sampled_pilots = 256;
 constexpr double least_beam_gain = 0.1;
 
@@ -151,7 +153,7 @@ double ResidualMap::unmodelled_power(const std::vector<Anchor>& anchors) const
         const double excess = (near * (profile - floor)).sum() / bins_per_cell + absorbed;
         const double deviation = cell_deviation * floor / power.sum() *
                                  std::sqrt(inside * delays / outside / bins_per_cell);
-        if (excess > 3 * deviation)
+        if (excess > significance * deviation)
             most = std::max(most, excess);
     }
     return most * d_noise;

@@ -42,8 +42,16 @@ Complex inner(const Row& left, const Row& right)
 
 Tones::Tones(const Band& band, std::vector<int> subcarriers)
     : d_band_size(band.subcarriers), d_subcarriers(std::move(subcarriers)),
-      d_shapes(blocks() * degrees)
+      d_shapes(blocks() * degrees), d_even(blocks())
 {
+    d_stride = size() > 1 ? subcarrier(1) - subcarrier(0) : 0;
+    for (int first = 0; first + block_tones <= size(); first += block_tones) {
+        bool even = true;
+        for (int lane = 1; lane < block_tones; ++lane)
+            even &= subcarrier(first + lane) - subcarrier(first) == lane * d_stride;
+        d_even[first / block_tones] = even;
+    }
+
     int first = 0, last = band.subcarriers - 1;
     while (!band.mask[first])
         ++first;
@@ -70,6 +78,7 @@ Tones Tones::all(const Band& band)
 Tones Tones::usable(const Band& band)
 {
     std::vector<int> subcarriers;
+    subcarriers.reserve(band.subcarriers);
     for (int subcarrier = 0; subcarrier < band.subcarriers; ++subcarrier)
         if (band.mask[subcarrier])
             subcarriers.push_back(subcarrier);
@@ -83,35 +92,44 @@ Row Tones::ramp(double turns, double per_tone) const
     const auto fine = powers(1, phasor(-per_tone), run);
     const auto coarse = powers(phasor(d_band_size / 2 * per_tone - turns), phasor(-per_tone * run),
                                d_band_size / run + 1);
+    const auto at = [&](unsigned index) { return coarse[index / run] * fine[index % run]; };
     Row row(blocks());
-    for (unsigned tone = 0; tone < d_subcarriers.size(); ++tone) {
-        const unsigned index = d_subcarriers[tone];
-        set(row[tone / block_tones], tone % block_tones, coarse[index / run] * fine[index % run]);
-    }
+    simd::dispatch([&](auto) {
+        Block pattern;
+        const Complex step = phasor(-per_tone * d_stride), square = step * step;
+        const Complex lanes[] = {1, step, square, square * step};
+        for (int lane = 0; lane < block_tones; ++lane)
+            set(pattern, lane, lanes[lane]);
+        for (int block = 0, first = 0; first < size(); ++block, first += block_tones)
+            if (d_even[block])
+                row[block] = pattern * broadcast(at(subcarrier(first)));
+            else
+                for (int lane = 0; lane < std::min(block_tones, size() - first); ++lane)
+                    set(row[block], lane, at(subcarrier(first + lane)));
+    });
     return row;
 }
 
-Tones::Products Tones::correlate(const Row& left, int left_degrees, const Row& right,
-                                 int right_degrees) const
+Tones::Products Tones::correlate(const Row& left, const Row& right) const
 {
     return simd::dispatch([&](auto) {
-        Block sums[degrees][degrees]{};
+        Block flat{}, slope{}, bow{}, slope_slope{}, slope_bow{}, bow_bow{};
         const std::size_t stride = blocks();
         for (std::size_t block = 0; block < stride; ++block) {
             Block matched{};
             for (std::size_t index = block; index < left.size(); index += stride)
                 matched = add_matched(matched, left[index], right[index]);
-            for (int a = 0; a < left_degrees; ++a) {
-                const Block shaped = matched * shape(a, block);
-                for (int b = 0; b < right_degrees; ++b)
-                    sums[a][b] = sums[a][b] + shaped * shape(b, block);
-            }
+            const Lanes &first = shape(1, block), &second = shape(2, block);
+            flat = flat + matched;
+            slope = slope + matched * first;
+            bow = bow + matched * second;
+            slope_slope = slope_slope + matched * (first * first);
+            slope_bow = slope_bow + matched * (first * second);
+            bow_bow = bow_bow + matched * (second * second);
         }
-        Products products{};
-        for (int a = 0; a < left_degrees; ++a)
-            for (int b = 0; b < right_degrees; ++b)
-                products[a][b] = total(sums[a][b]);
-        return products;
+        return Products{{{total(flat), total(slope), total(bow)},
+                         {total(slope), total(slope_slope), total(slope_bow)},
+                         {total(bow), total(slope_bow), total(bow_bow)}}};
     });
 }
 

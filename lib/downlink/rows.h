@@ -70,16 +70,17 @@ public:
     /// exp(-j2π (turns + n · per_tone)), where n counts tones from the carrier.
     Row ramp(double turns, double per_tone) const;
 
-    /// Entry [a][b] is Σ shape a · shape b · conj(left) · right, for degrees below the given
-    /// ones. The rows run through the tones one or more times.
+    /// Entry [a][b] is Σ shape a · shape b · conj(left) · right. The rows run through the tones
+    /// one or more times.
     using Products = std::array<std::array<Complex, degrees>, degrees>;
-    Products correlate(const Row& left, int left_degrees, const Row& right,
-                       int right_degrees) const;
+    Products correlate(const Row& left, const Row& right) const;
 
 private:
     int d_band_size;
     std::vector<int> d_subcarriers;
     AlignedVector<Lanes> d_shapes;
+    std::vector<std::uint8_t> d_even; ///< For each block, whether its tones are `d_stride` apart.
+    int d_stride;
 };
 
 /// For each antenna, the orthogonal polynomials across the array at unit power; zero where the

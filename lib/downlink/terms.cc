@@ -11,7 +11,7 @@ namespace
 
 // The fit's time grows as the cube of the number of terms.
 constexpr std::size_t max_terms = 288;
-constexpr int found_kinds = 4;
+
 
 bool exists(const Model& model, int kind)
 {
@@ -23,7 +23,7 @@ bool exists(const Model& model, int kind)
 int expected_steps(int kind, int antennas)
 {
     // A cluster fills more of a narrower beam, until the uplink starts to resolve it.
-    const int angle = antennas < 8 ? -18 : antennas < 16 ? -15 : antennas < 32 ? -12 : -10;
+    const int angle = antennas < 8 ? -20 : antennas < 16 ? -17 : antennas < 32 ? -14 : -11;
     const int steps[] = {0, -11, angle, -19, angle - 6, angle - 9};
     return steps[kind];
 }
@@ -53,7 +53,7 @@ std::vector<Term> announced_terms(const Model& model)
 std::vector<Term> found_terms(const Model& model, int anchor)
 {
     std::vector<Term> terms;
-    for (int kind = 0; kind < found_kinds; ++kind)
+    for (int kind = 0; kind < static_cast<int>(kinds.size()); ++kind)
         if (exists(model, kind))
             terms.push_back({anchor, kind});
     return terms;

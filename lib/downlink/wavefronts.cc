@@ -16,9 +16,9 @@ namespace
 constexpr std::size_t most_echoes = 6;
 // Ripple and bend, as shares of an echo's power, count as none below this.
 constexpr double tolerance = 0.01;
-constexpr double most_bend_over_ripple = 3.5;
-// Echoes whose best plane wave holds less than this share come from everywhere.
-constexpr double least_plane_share = 0.4;
+constexpr double most_bend_over_ripple = 2.5;
+// Echoes come from everywhere unless they are this far on the way from random to plane.
+constexpr double least_planarity = 0.42;
 constexpr int oversampling = 16;
 
 /// The mean over -1..1 of exp(-j·phase·x) times each of the tones' shapes.
@@ -95,6 +95,8 @@ bool bent_wavefronts(const Band& band, const Expansion& channel)
 {
     if (band.antennas < 3)
         return false; // Any two phases are those of some plane wave.
+    const double random_share = (std::log(band.antennas) + 1.1) / band.antennas;
+    const double least_plane_share = random_share + least_planarity * (1 - random_share);
     double evidence = 0, planarity = 0;
     for (const double delay : strongest_delays(band, channel)) {
         const auto echo = echo_at(band, channel, delay);

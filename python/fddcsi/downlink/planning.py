@@ -20,6 +20,7 @@ METHODS = ("enhanced", "published")
 _LEAST_SYMBOLS = 4  # dropping paths does not take Type 1 below this
 _FADING_MARGIN = 16  # how much stronger than in the uplink a path may well be in the downlink
 _MOST_UNEXPLAINED = 0.05  # of the uplink's power, beyond its noise
+
 _MOST_ALIASES = 4  # on each side
 
 
@@ -140,11 +141,19 @@ def _undetected(paths: Paths, uplink: _Uplink) -> float:
     """The likely share of the paths that the uplink missed.
 
     Paths are taken to be as many per decibel below the detection threshold as just above it.
+    Those beside a stronger path do not count, since its spread terms cover their like.
     """
-    threshold = (math.log(math.prod(paths.link.uplink.shape)) + 6) * uplink.path_noise
-    reach = 100
-    near = sum(share < reach * threshold for share in uplink.shares)
-    return max(near * threshold / math.log(reach), uplink.unexplained)
+    band = paths.link.uplink
+    threshold = (math.log(band.subcarriers * band.antennas) + 6) * uplink.path_noise
+    cells = (paths.delay[uplink.order] * band.subcarriers * band.subcarrier_spacing).tolist()
+    per_neper = sum(
+        min(threshold / share, 1)
+        for index, share in enumerate(uplink.shares)
+        if all(abs(cells[index] - stronger) > 1 for stronger in cells[:index])
+    )
+    # The fainter the remainder, the more of it is the paths' own spread, which the user fits.
+    diffuse = uplink.unexplained * min(1.5 * math.sqrt(uplink.unexplained), 1)
+    return per_neper * threshold + diffuse
 
 
 def _bent(paths: Paths) -> bool:

@@ -1,0 +1,57 @@
+"""`feedback_bits` bounds the report, and the bits are well spent."""
+
+import numpy as np
+import pytest
+from gnuradio import fddcsi
+from gnuradio.fddcsi.metrics import nmse_db
+from support import downlink_loop as loop
+from support.links import make_link
+from support.reference_nomp import response
+
+
+@pytest.mark.parametrize("method", ["enhanced", "published"])
+def test_reports_keep_to_any_budget(method):
+    link, rng = make_link(antennas=8), np.random.default_rng(0)
+    for bits in [16, 17, 24, 31, *rng.integers(32, 600, 16), 10**6]:
+        uplink, truth = loop.clustered(link, rng)
+        late = truth * np.exp(-2j * np.pi * link.downlink.offsets * rng.uniform(0, 1e-6))[:, None]
+        result = loop.run_loop(link, (uplink, late), rng, 25, feedback_bits=bits, method=method)
+        assert len(result.report.to_bytes()) <= bits // 8 + 8
+        assert result.nmse_db < 0.5
+
+
+def test_each_doubling_of_the_budget_pays():
+    link = make_link(antennas=16)
+    errors = [
+        loop.median_nmse_db(loop.run_loops(link, loop.clustered, 7, snr_db=25, feedback_bits=bits))
+        for bits in (32, 64, 128, 256, 512)
+    ]
+    assert errors[0] < -5
+    assert max(np.diff(errors)) < -3
+
+
+@pytest.mark.parametrize("bits", [64, 128])
+def test_gaussian_gains_come_near_the_rate_distortion_bound(bits):
+    link, rng = make_link(antennas=8), np.random.default_rng(1)
+    power = 0.8 ** np.arange(24)
+    paths = loop.known_paths(link, 2 * np.arange(24), rng.uniform(-1, 1, 24), power**0.5, 1e-4)
+    plan = fddcsi.plan_pilots(link, paths, pilot_type=2, comb=1, feedback_bits=bits)
+    errors = []
+    for _ in range(15):
+        gain = paths.gain * loop.gaussian(rng, 24)
+        truth = response(link.downlink, paths.delay, paths.angle, gain)
+        errors.append(nmse_db(loop.feed_back(plan, loop.pilots(plan, truth))[0], truth))
+
+    waters = np.geomspace(1, 1e-6, 2000)[:, None]
+    water = waters[np.searchsorted(np.log2(np.maximum(power / waters, 1)).sum(1), bits)]
+    bound = 10 * np.log10(np.minimum(power, water).sum() / power.sum())
+    assert np.median(errors) < bound + 4
+
+
+def test_no_budget_is_as_good_as_a_huge_one():
+    link = make_link()
+    free, huge = (
+        loop.run_loops(link, loop.clustered, 5, feedback_bits=bits) for bits in (None, 8000)
+    )
+    assert loop.median_nmse_db(free) == pytest.approx(loop.median_nmse_db(huge), abs=0.3)
+    assert max(len(result.report.to_bytes()) for result in free + huge) < 100
