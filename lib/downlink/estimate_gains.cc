@@ -4,6 +4,7 @@
 #include "downlink/common_delay.h"
 #include "downlink/quantiser.h"
 #include "downlink/residual_map.h"
+#include "downlink/verdict.h"
 
 namespace gr::fddcsi::downlink
 {
@@ -14,18 +15,6 @@ namespace
 constexpr int search_rounds = 4;
 // Least squares counts as ill-conditioned once overlap multiplies a gain's variance by this.
 constexpr double most_inflation = 1e3;
-// These two were fitted to the true errors on ray-traced, measured and clustered channels.
-constexpr double leftover_share = 0.45;
-constexpr double unfound_share = 0.07; // Of the faintest findable power, for each path found.
-// The model does not fit if this share of the channel is unexpectedly outside it.
-constexpr double most_unmodelled = 0.1;
-// Nor does it if this share needs more than the announced plane waves.
-constexpr double most_unforeseen = 0.5;
-
-// Nor, for all that can be told, if the error is this large beside what was fitted.
-constexpr double most_error = 0.3;
-// Or this large, with this many times the noise that the uplink would lead one to expect.
-constexpr double suspect_error = 0.08, suspect_noise = 8;
 
 /// Where first-degree terms are absent, so are the second-degree ones.
 int parent_kind(int kind)
@@ -73,40 +62,22 @@ public:
         const auto& terms = d_system.terms();
         const Matrix gram = channel_gram(d_model, d_anchors, terms);
         const Vector coordinates = report_basis(gram).to_coordinates(d_posterior.gains);
-        const double power = coordinates.squaredNorm();
-        const double foreseen = coordinates.head(d_model.anchors.size()).squaredNorm();
-        const double expected = d_model.unannounced * power;
-        const double seen = d_map.unmodelled_power(d_anchors);
-        const double noise = d_posterior.error(d_system.gram(), gram);
-        const double unfound = unfound_share * d_header.found.size() * d_map.faintest_power();
-        double error = noise * (1 + leftover_spread()) + std::max(seen, expected + unfound);
-
-        d_header.mismatch =
-            noise > most_error * power || (noise > suspect_error * power && d_posterior.noise > suspect_noise * d_expected_noise) || seen - 2 * expected > most_unmodelled * (power + seen) ||
-            foreseen + expected < (1 - most_unforeseen) * (power + noise) ||
-            bent_wavefronts(d_model.band, expand(d_anchors, terms, d_posterior.gains));
-        // Scrambled pilots make a misfit look like noise. The uplink says how much is noise.
-        if (d_header.mismatch)
-            error = std::max(error, noise + d_posterior.noise - 2 / (1 + d_model.snr));
-        return {d_header, terms, coordinates, error, noise};
+        Evidence evidence;
+        evidence.power = coordinates.squaredNorm();
+        evidence.foreseen = coordinates.head(d_model.anchors.size()).squaredNorm();
+        evidence.noise = d_posterior.error(d_system.gram(), gram);
+        evidence.unmodelled = d_map.unmodelled_power(d_anchors);
+        evidence.faintest = d_map.faintest_power();
+        evidence.pilot_noise = d_posterior.noise;
+        evidence.expected_pilot_noise = d_expected_noise;
+        evidence.freedom = d_posterior.freedom;
+        const Verdict verdict =
+            judge(d_model, expand(d_anchors, terms, d_posterior.gains), evidence);
+        d_header.mismatch = verdict.mismatch;
+        return {d_header, terms, coordinates, verdict.error, evidence.noise};
     }
 
 private:
-    /// Spread that is too faint to fit, over the error that the posterior admits to. It shows
-    /// in spread terms that are strong enough to fit, and in anchors that crowd each other.
-    double leftover_spread() const
-    {
-        const Band& band = d_model.band;
-        bool crowded = false;
-        for (auto one = d_model.anchors.begin(); one != d_model.anchors.end(); ++one)
-            for (auto other = d_model.anchors.begin(); other != one; ++other)
-                crowded |= std::abs(one->per_tone - other->per_tone) * band.subcarriers < 1 &&
-                           std::abs(one->per_antenna - other->per_antenna) * band.antennas < 1 &&
-                           !one->ambiguous;
-        const double fitted = std::clamp(d_posterior.freedom / d_anchors.size() - 1, 0.0, 2.0);
-        return leftover_share * (0.6 * fitted + crowded);
-    }
-
     void add_priors()
     {
         const auto& terms = d_system.terms();
@@ -116,7 +87,8 @@ private:
             const double power =
                 d_powers[anchor] * from_steps(expected_steps(kind, d_model.band.antennas));
             if (anchor >= announced) // Its place is rough, so it needs its spread terms more.
-                d_priors.push_back({kind ? 2 * power : power, families + 1 + kind, -1, kind ? 0.3 : 0.02});
+                d_priors.push_back(
+                    {kind ? 2 * power : power, families + 1 + kind, -1, kind ? 0.3 : 0.02});
             else if (kind)
                 d_priors.push_back({power, kind, parent_kind(kind), 0.4});
             else if (d_anchors[anchor].ambiguous)
@@ -185,7 +157,7 @@ std::vector<std::uint8_t> estimate_gains(const Model& model, const PilotGrid& gr
     Estimate estimate = fit.estimate();
     estimate.coordinates *= std::sqrt(power);
     estimate.error *= power;
-estimate.noise *= power;
+    estimate.noise *= power;
     const Payload payload = quantise(model, estimate);
     const auto is_zero = [](const Point& point) { return point.ring() == 0; };
     if (std::all_of(payload.points.begin(), payload.points.end(), is_zero))

@@ -147,8 +147,8 @@ Payload quantise(const Model& model, const Estimate& estimate)
     const int finest = std::max(coarsest - spacing_range, -limit);
 
     // The rest of the error is a rougher guess than the noise, so it buys only so much slack.
-const double error = std::min(estimate.error, 3 * estimate.noise);
-const double negligible = negligible_share * std::max(error, least_nmse * quantiser.power());
+    const double error = std::min(estimate.error, 3 * estimate.noise);
+    const double negligible = negligible_share * std::max(error, least_nmse * quantiser.power());
     const int enough =
         first_holding(finest, coarsest + 1,
                       [&](int spacing) {

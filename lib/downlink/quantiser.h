@@ -12,8 +12,8 @@ struct Estimate {
     Payload header; ///< The flags, the common delay and every anchor that was found.
     std::vector<Term> terms;
     Vector coordinates; ///< In the report's basis, and the units of the received pilots.
-    double error; ///< The power by which even the exact coordinates miss the channel.
-double noise; ///< The part of it that is noise in the coordinates.
+    double error;       ///< The power by which even the exact coordinates miss the channel.
+    double noise;       ///< The part of it that is noise in the coordinates.
 };
 
 /// The smallest payload that adds little to the error or, if that is over the model's limit, the

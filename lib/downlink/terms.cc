@@ -12,7 +12,6 @@ namespace
 // The fit's time grows as the cube of the number of terms.
 constexpr std::size_t max_terms = 288;
 
-
 bool exists(const Model& model, int kind)
 {
     return kinds[kind].antenna_degree < model.band.antennas && (kind == 0 || !model.published);

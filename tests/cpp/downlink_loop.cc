@@ -20,7 +20,8 @@ constexpr double sines[] = {0.3, -0.5, 0.8}, cells[] = {2.2, 6.1, 13.7};
 Model make_model(int antennas, int feedback_bits)
 {
     Model model;
-    model.band = {antennas, 203, 75e3, 3e9, speed_of_light / 6e9, std::vector<std::uint8_t>(203, 1)};
+    model.band = {
+        antennas, 203, 75e3, 3e9, speed_of_light / 6e9, std::vector<std::uint8_t>(203, 1)};
     for (int path = 0; path < 2; ++path)
         model.anchors.push_back({cells[path] / 203, antennas > 1 ? sines[path] / 2 : 0, path});
     model.snr = 1000;

@@ -52,7 +52,9 @@ def test_version_1_of_the_announcement(plan):
     assert (plan.sounding, plan.symbols) == (0x1234, 3)
     np.testing.assert_allclose(plan.delay / loop.cell(LINK), [2.25, -7.9, 11.4, 11.4], atol=0.01)
     np.testing.assert_allclose(np.sin(plan.angle), [0.2955, -0.5646, 0.9975, -1], atol=0.003)
-    np.testing.assert_allclose(plan.weights[[0, 224], [0, 3]], [0.00989+0.48069j, 0.04567-0.35262j], atol=1e-5)
+    np.testing.assert_allclose(
+        plan.weights[[0, 224], [0, 3]], [0.00989 + 0.48069j, 0.04567 - 0.35262j], atol=1e-5
+    )
 
 
 def test_version_1_of_the_report(plan):
@@ -62,7 +64,9 @@ def test_version_1_of_the_report(plan):
     assert report.found_paths == 1
     channel = fddcsi.reconstruct(plan, report)
     assert nmse_db(channel, DOWNLINK) < -28
-    np.testing.assert_allclose(channel[[0, 299], [0, 3]], [2.06299-1.44319j, 0.08844+0.20205j], atol=1e-5)
+    np.testing.assert_allclose(
+        channel[[0, 299], [0, 3]], [2.06299 - 1.44319j, 0.08844 + 0.20205j], atol=1e-5
+    )
 
 
 def test_an_end_without_simd_agrees(plan):

@@ -21,6 +21,7 @@ _LEAST_SYMBOLS = 4  # dropping paths does not take Type 1 below this
 _FADING_MARGIN = 16  # how much stronger than in the uplink a path may well be in the downlink
 _MOST_UNEXPLAINED = 0.05  # of the uplink's power, beyond its noise
 
+_MISSED_SHARE = 0.7  # of the paths under the threshold; the fit takes up the rest
 _MOST_ALIASES = 4  # on each side
 
 
@@ -153,7 +154,7 @@ def _undetected(paths: Paths, uplink: _Uplink) -> float:
     )
     # The fainter the remainder, the more of it is the paths' own spread, which the user fits.
     diffuse = uplink.unexplained * min(1.5 * math.sqrt(uplink.unexplained), 1)
-    return per_neper * threshold + diffuse
+    return _MISSED_SHARE * per_neper * threshold + diffuse
 
 
 def _bent(paths: Paths) -> bool:
