@@ -15,6 +15,7 @@ public:
 
     /// True if any atom moved.
     bool resolve();
+    bool has_delay_aliases() const { return !d_delay_lobes.empty(); }
 
 private:
     void list_aliases(const Atom& atom, double noise);

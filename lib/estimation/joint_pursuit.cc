@@ -10,6 +10,7 @@ namespace
 {
 
 constexpr double round_depth = 0.01;   // a round looks this far below its highest peak
+constexpr double shallow_round_depth = 0.25;
 constexpr double clearance = 12;       // a peak's power over what stronger new paths leak into it
 constexpr int most_rejections = 8;     // of peaks in one round
 constexpr double keeping_share = 0.5;  // of the power that it takes to be admitted
@@ -149,7 +150,9 @@ bool JointPursuit::admit_peaks()
     int rejections = 0;
     // Few paths lose the most that the grid can lose, and each peak costs a pass to check.
     const double least_peak = least_power * std::pow(d_search.worst_grid_loss(), 0.8);
-    for (const auto& peak : d_search.find_peaks(least_peak, round_depth)) {
+    // An atom on the wrong lobe of a mask leaves strong peaks, until it has been moved.
+    const double depth = d_aliases.has_delay_aliases() ? shallow_round_depth : round_depth;
+    for (const auto& peak : d_search.find_peaks(least_peak, depth)) {
         if (!stands_clear(peak, first_new))
             continue;
         if (const auto atom = confirm(peak, least_power))

@@ -25,6 +25,7 @@ constexpr int most_retries = 4;
 
 constexpr double longest_step = 0.5; // radians; further on, an atom is far from linear
 constexpr double crowding = 0.1;     // a squared overlap that no sidelobe reaches
+constexpr double twins = 0.9;
 constexpr double least_motion_share = 0.25;
 
 } // namespace
@@ -319,6 +320,9 @@ const std::vector<double>& JointRefiner::removal_costs()
             }
         }
         d_removal_costs[atom] /= dot(along, along);
+        // Twins would merge halfway, which costs a quarter of what their own places suggest.
+        if (d_states[atom].largest_overlap > twins)
+            d_removal_costs[atom] /= 4;
     }
     return d_removal_costs;
 }

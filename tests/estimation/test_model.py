@@ -1,36 +1,33 @@
 import numpy as np
 import pytest
-from gnuradio.fddcsi import Link
-from gnuradio.fddcsi.estimation import Paths, channel_response
-from support import reference_nomp
+from gnuradio.fddcsi import Paths, channel_response
+from support import physics
+from support.links import make_link
+
+PATHS = [-3e-6, 1e-7, 6e-6], [-1.5, 0.2, 0.9], [1, 0.5j, -0.3 + 0.1j]
 
 
-def make_link(subcarriers=64, antennas=4):
-    return Link(
-        antennas=antennas,
-        subcarriers=subcarriers,
-        subcarrier_spacing=75e3,
-        uplink_carrier=3.5e9,
-        downlink_carrier=3.8e9,
-    )
-
-
-@pytest.mark.parametrize("narrowband", [False, True])
 @pytest.mark.parametrize("shape", [(2, 1), (17, 3), (1200, 32), (32768, 2), (301, 256)])
-def test_response_follows_the_formula(shape, narrowband):
-    band = make_link(*shape).downlink
-    paths = [-3e-6, 1e-7, 6e-6], [-1.5, 0.2, 0.9], [1, 0.5j, -0.3 + 0.1j]
-    channel = channel_response(band, *paths, narrowband)
+def test_response_follows_the_formula(shape):
+    band = make_link(subcarriers=shape[0], antennas=shape[1]).downlink
+    channel = channel_response(band, *PATHS)
     assert channel.dtype == np.complex64
-    np.testing.assert_allclose(
-        channel, reference_nomp.response(band, *paths, narrowband), atol=1e-4
-    )
+    np.testing.assert_allclose(channel, physics.response(band, *PATHS), atol=1e-4)
+
+
+def test_narrowband_response_steers_every_tone_as_the_carrier():
+    band = make_link(subcarriers=1200, antennas=32).uplink
+    expected = 0
+    for delay, angle, gain in zip(*PATHS, strict=True):
+        tones = np.exp(-2j * np.pi * band.offsets * delay)
+        expected += gain * np.outer(tones, np.exp(-1j * np.pi * np.arange(-16, 16) * np.sin(angle)))
+    np.testing.assert_allclose(channel_response(band, *PATHS, narrowband=True), expected, atol=1e-4)
 
 
 def test_no_paths_make_a_zero_channel():
     paths = Paths(link=make_link(), delay=[], angle=[], gain=[])
     assert len(paths) == 0
-    np.testing.assert_array_equal(paths.uplink_channel(), np.zeros((64, 4)))
+    np.testing.assert_array_equal(paths.uplink_channel(), np.zeros((300, 4)))
 
 
 @pytest.mark.parametrize(

@@ -17,18 +17,6 @@ class Estimate(NamedTuple):
     noise_variance: float
 
 
-def response(band, delay, angle, gain, narrowband=False):
-    """The model's formula, term by term, in double precision."""
-    offsets = (np.arange(band.subcarriers) - band.subcarriers // 2) * band.subcarrier_spacing
-    places = (np.arange(band.antennas) - band.antennas // 2) * band.element_spacing
-    frequencies = band.carrier + offsets * (not narrowband)
-    channel = np.zeros(band.shape, complex)
-    for tau, theta, g in zip(delay, angle, gain, strict=True):
-        steering = np.outer(frequencies, places) * np.sin(theta) / SPEED_OF_LIGHT
-        channel += g * np.exp(-2j * np.pi * (offsets[:, None] * tau + steering))
-    return channel
-
-
 class _Dictionary:
     """Atoms on the usable tones, as flat vectors."""
 
@@ -84,7 +72,8 @@ def estimate(
     places, atoms, gains, residual = [], [], np.zeros(0, complex), observed
     filled = np.zeros(band.shape, complex)
     while True:
-        noise = noise_variance or np.sum(abs(residual) ** 2) / max(size - 2 * len(gains), 1)
+        freedom = size - len(gains) * (2 if band.antennas > 1 else 1.5)
+        noise = noise_variance or np.sum(abs(residual) ** 2) / max(freedom, 1)
         filled[band.mask] = residual.reshape(-1, band.antennas)
         grid = abs(np.fft.ifft2(filled, grid_shape, norm="forward")) ** 2 / size
         peak = grid[:: oversampling[0], :: oversampling[1]].max()
