@@ -7,9 +7,12 @@ check_installation()
 
 from .blocks.band_scorer import band_scorer
 from .blocks.csi_scorer import csi_scorer
+from .blocks.equalizer import equalizer
 from .blocks.gain_estimator import gain_estimator
 from .blocks.nomp import nomp
 from .blocks.pilot_planner import pilot_planner
+from .blocks.precoder import precoder
+from .blocks.qam_source import qam_source
 from .blocks.reconstructor import reconstructor
 from .calibration import Calibration
 from .downlink import (
@@ -29,6 +32,7 @@ from .link import Band, Link
 from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 from .model import channel_response
 from .pdu import DeviceTime, make_pdu, read_pdu
+from .precoding import matched_weights
 from .radio import LinkFile, calibration_panel, load_link_file, set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
 from .simulation import (
@@ -40,7 +44,7 @@ from .simulation import (
     simulated_station_radio,
     simulated_user_radio,
 )
-from .view import live_view
+from .view import constellation_view, live_view
 from .waveform import (
     burst_samples,
     downlink_burst,
@@ -76,9 +80,11 @@ __all__ = [
     "burst_samples",
     "calibration_panel",
     "channel_response",
+    "constellation_view",
     "csi_log",
     "csi_scorer",
     "downlink_burst",
+    "equalizer",
     "estimate_gains",
     "fdd_channel",
     "gain_estimator",
@@ -86,12 +92,15 @@ __all__ = [
     "live_view",
     "load_link_file",
     "make_pdu",
+    "matched_weights",
     "nmse_db",
     "nomp",
     "pilot_extractor",
     "pilot_generator",
     "pilot_planner",
     "plan_pilots",
+    "precoder",
+    "qam_source",
     "read_csi_log",
     "read_measurement",
     "read_pdu",

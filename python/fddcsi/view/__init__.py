@@ -1,5 +1,9 @@
-"""The live view. Qt is imported only when a window is asked for."""
+"""Qt views of the running loop. Qt is imported only when a widget is asked for.
 
-from .block import live_view
+A block's handlers fill a state (`*_state`). Its widget (`*_widget`) reads that on a timer, and has
+the plots (`*_canvas`) drawn by the painter's process.
+"""
 
-__all__ = ["live_view"]
+from .blocks import constellation_view, live_view
+
+__all__ = ["constellation_view", "live_view"]

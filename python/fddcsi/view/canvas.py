@@ -1,0 +1,76 @@
+"""What the plots share. They live in the painter's process, and have no screen."""
+
+import math
+from typing import Any
+
+from PyQt5 import QtGui, QtWidgets
+
+# isort: split
+# pyqtgraph takes whichever Qt is already imported.
+import pyqtgraph as pg
+
+from .colours import FAINT, INK, MUTED
+from .painter import Image
+
+
+class Canvas(pg.GraphicsLayoutWidget):
+    """A subclass adds plots, and a method `draw` that fills them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setBackground("w")
+        self.ci.setContentsMargins(0, 0, 0, 0)
+        self.ci.layout.setHorizontalSpacing(18)
+        self.show()
+
+    def picture(self, width: int, height: int, scale: float) -> Image:
+        """`scale` is the screen's pixels to each of Qt's."""
+        self.resize(width, height)
+        QtWidgets.QApplication.processEvents()
+        image = QtGui.QImage(round(width * scale), round(height * scale), QtGui.QImage.Format_RGB32)
+        image.setDevicePixelRatio(scale)
+        QtWidgets.QWidget.render(self, image)
+        return Image(image.width(), image.height(), scale, image.bits().asstring(image.byteCount()))
+
+
+def new_plot(title: str, x_label: str, y_label: str) -> Any:
+    plot = pg.PlotItem(enableMenu=False)
+    plot.hideButtons()
+    plot.setMouseEnabled(False, False)
+    plot.disableAutoRange()
+    set_title(plot, title)
+    for side, label in (("bottom", x_label), ("left", y_label)):
+        style_axis(plot.getAxis(side), label)
+    plot.getAxis("left").setWidth(52)
+    return plot
+
+
+def style_axis(axis: Any, label: str) -> None:
+    axis.enableAutoSIPrefix(False)
+    axis.setPen(FAINT)
+    axis.setTextPen(MUTED)
+    axis.setStyle(maxTickLevel=1, tickLength=4)
+    axis.setLabel(label, color=MUTED)
+
+
+def set_title(plot: Any, title: str, *keys: tuple[str, str]) -> None:
+    """`keys` are (text, colour). As a part of the title, the legend never covers a curve."""
+    legend = "".join(f"&emsp;<span style='color:{colour}'>{text}</span>" for text, colour in keys)
+    text = f"<b>{title}</b>{legend}"
+    if plot.titleLabel.text != text:
+        plot.setTitle(text, color=INK, size="9pt")
+
+
+class SteadyRange:
+    """An axis range that holds its values, and moves only when they leave it or rattle in it."""
+
+    def __init__(self, step: float) -> None:
+        self._step = step
+        self._range = (0.0, 0.0)
+
+    def around(self, low: float, high: float) -> tuple[float, float]:
+        step, (first, last) = self._step, self._range
+        wanted = step * math.floor(low / step - 0.25), step * math.ceil(high / step + 0.25)
+        if low <= first or high >= last or last - first > 1.7 * (wanted[1] - wanted[0]):
+            self._range = wanted
+        return self._range
