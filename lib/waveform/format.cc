@@ -15,6 +15,7 @@ namespace
 constexpr int min_usable_tones = 12;
 constexpr int max_fft_size = 1 << 16;
 constexpr int max_period = 1 << 18;
+constexpr int max_period_values = 1 << 23; // the receiver keeps several periods of each antenna
 constexpr int scrambler_length = 4093;
 
 int divide_up(int count, int size)
@@ -79,6 +80,9 @@ BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.ban
     if (period > max_period)
         throw std::invalid_argument(std::to_string(usable) + " usable subcarriers are too few " +
                                     "for an fft_size of " + std::to_string(frame.fft_size));
+    if (frame.receive_antennas() > max_period_values / period)
+        throw std::invalid_argument("at most " + std::to_string(max_period_values / period) +
+                                    " antennas can be received with this fft_size");
     padding = period / 8;
     tone_amplitude = std::pow(10, -frame.backoff_db / 20) / std::sqrt(tones);
     cover = chirp_cover(frame.band);

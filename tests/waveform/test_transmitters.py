@@ -288,6 +288,7 @@ def test_bad_ticks_and_messages_are_counted_drops():
         ({"subcarriers": 12}, "at least 12 usable"),
         ({"cyclic_prefix": 0}, "cyclic_prefix"),
         ({"subcarriers": 16, "fft_size": 65536}, "too few"),
+        ({"subcarriers": 4096, "fft_size": 65536, "antennas": 1024}, "at most 128 antennas"),
         ({"sounding_period": 1e-4}, "sounding_period"),
     ],
 )
