@@ -9,7 +9,7 @@ namespace gr::fddcsi
 namespace
 {
 
-constexpr double round_depth = 0.01;   // a round looks this far below its highest peak
+constexpr double round_depth = 0.01; // a round looks this far below its highest peak
 constexpr double shallow_round_depth = 0.25;
 constexpr double clearance = 12;       // a peak's power over what stronger new paths leak into it
 constexpr int most_rejections = 8;     // of peaks in one round

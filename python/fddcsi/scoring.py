@@ -38,7 +38,7 @@ def score(
 
 
 def in_frame_of(paths: Paths, true_uplink: Channel) -> Paths:
-    """`paths` without the burst's timing and the receiver's gain, so they compare with true ones."""
+    """`paths` without the burst's timing and the receiver's gain, to compare with true ones."""
     band = paths.link.uplink
     fit, truth = (h * band.mask[:, None] for h in (paths.uplink_channel(), true_uplink))
     if not fit.any():

@@ -69,12 +69,11 @@ class SimulatedLoop(gr.top_block):
         self.msg_connect(self._scorer, "done", channel, "command")
 
     def counters(self) -> Counter[str]:
-        owners = {"station": self.station, "user": self.user, "channel": self.channel}
         return Counter(
             {
                 f"{name}.{counter}": count
-                for name, owner in owners.items()
-                for counter, count in sorted(owner.counters().items())
+                for name in ("station", "user", "channel")
+                for counter, count in sorted(getattr(self, name).counters().items())
                 if count
             }
         )

@@ -6,7 +6,7 @@ from gnuradio import fddcsi
 from gnuradio.fddcsi.metrics import nmse_db
 from support import downlink_loop as loop
 from support.links import make_link
-from support.reference_nomp import response
+from support.physics import response
 
 
 @pytest.mark.parametrize("method", ["enhanced", "published"])

@@ -7,7 +7,7 @@ from gnuradio.fddcsi.metrics import nmse_db
 from support import downlink_loop as loop
 from support.downlink_loop import cell, feed_back, gaussian, known_paths, median_nmse_db, pilots
 from support.links import make_link
-from support.reference_nomp import SPEED_OF_LIGHT, response
+from support.physics import SPEED_OF_LIGHT, response
 
 
 def new_gains(link, paths, rng, delay=0.0):

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 from gnuradio import fddcsi
-from support import reference_nomp
+from support import physics
 from support.downlink_loop import cell, known_paths
 from support.links import make_link
 
@@ -17,7 +17,7 @@ def three_paths(link):
 
 
 def steering(link, angle, narrowband=False):
-    return reference_nomp.response(link.downlink, [0], [angle], [1], narrowband)
+    return physics.response(link.downlink, [0], [angle], [1], narrowband)
 
 
 @pytest.mark.parametrize("method", ["enhanced", "published"])
@@ -70,7 +70,7 @@ def test_announced_paths_are_quantised_below_the_uplinks_noise():
     link = make_link(antennas=8)
     paths = three_paths(link)
     plan = fddcsi.plan_pilots(link, paths)
-    announced = reference_nomp.response(link.uplink, plan.delay, plan.angle, paths.gain)
+    announced = physics.response(link.uplink, plan.delay, plan.angle, paths.gain)
     assert np.sum(abs(announced - paths.uplink_channel()) ** 2) < 3 * paths.noise_variance
     assert len(plan.to_bytes()) < 28
 

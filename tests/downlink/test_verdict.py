@@ -7,7 +7,7 @@ import pytest
 from gnuradio import fddcsi
 from support import downlink_loop as loop
 from support.links import make_link
-from support.reference_nomp import SPEED_OF_LIGHT
+from support.physics import SPEED_OF_LIGHT
 
 
 def flagged(loops):

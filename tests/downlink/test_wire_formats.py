@@ -14,7 +14,7 @@ from gnuradio.fddcsi.downlink.announcement import _fingerprint
 from gnuradio.fddcsi.metrics import nmse_db
 from support import downlink_loop as loop
 from support.links import make_link
-from support.reference_nomp import response
+from support.physics import response
 
 LINK = make_link()
 PATHS = loop.known_paths(LINK, [2.25, -7.9, 11.4], [0.3, -0.6, 1.5], [2, 1j, -0.5])
@@ -26,7 +26,7 @@ DOWNLINK = response(
     [1j, 0.5, 0.7, -0.6j, 0.3],
 )
 ANNOUNCEMENT_1 = bytes.fromhex("a1341200fc079b94ea6ba09a32dbd330c96d0dbe0197bdbd")
-REPORT_1 = bytes.fromhex("b1341264ad7c435e6b12ff1beee54cd0971d835b4428ddf6a28f028e")
+REPORT_1 = bytes.fromhex("b1341264ad7c435e6b12ff1beee54cd0971d835b4428ddf6a2dc76aa")
 
 
 def sealed(body, context):
@@ -43,7 +43,7 @@ def message(request, plan):
     """Sound bytes, their reader, and the context of their CRC."""
     if request.param == "announcement":
         return ANNOUNCEMENT_1, lambda data: PilotPlan.from_bytes(LINK, data), _fingerprint(LINK)
-    return REPORT_1, lambda data: GainReport.from_bytes(plan, data), zlib.crc32(ANNOUNCEMENT_1)
+    return REPORT_1, lambda data: GainReport.from_bytes(plan, data), zlib.crc32(ANNOUNCEMENT_1[:-3])
 
 
 def test_version_1_of_the_announcement(plan):
@@ -163,6 +163,14 @@ def test_messages_for_something_else_are_refused(plan):
         fddcsi.reconstruct(same_number, GainReport.from_bytes(plan, REPORT_1))
 
 
+def test_a_report_fits_no_other_plan_of_the_same_number():
+    rng = np.random.default_rng(3)
+    scenes = (loop.known_paths(LINK, [cell], [0.3], [1]) for cell in rng.uniform(0, 100, 300))
+    plans = {plan.to_bytes(): plan for plan in (fddcsi.plan_pilots(LINK, each) for each in scenes)}
+    empty_reports = {GainReport(plan, b"").to_bytes() for plan in plans.values()}
+    assert len(empty_reports) == len(plans) > 256
+
+
 def nonsense(rng, data, context):
     """A sound header and CRC around a payload that is partly or wholly random."""
     tail = rng.bytes(rng.integers(24)) if rng.random() < 0.8 else b"\xff" * int(rng.integers(1200))
@@ -172,9 +180,10 @@ def nonsense(rng, data, context):
 def test_nonsense_reports_are_refused_or_finite():
     rng, plan, accepted = np.random.default_rng(1), fddcsi.plan_pilots(LINK, PATHS), 0
     data = fddcsi.estimate_gains(plan, loop.pilots(plan, DOWNLINK)).to_bytes()
+    context = zlib.crc32(plan.to_bytes()[:-3])
     for _ in range(400):
         try:
-            report = GainReport.from_bytes(plan, nonsense(rng, data, zlib.crc32(plan.to_bytes())))
+            report = GainReport.from_bytes(plan, nonsense(rng, data, context))
         except ValueError:
             continue
         accepted += 1

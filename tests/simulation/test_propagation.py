@@ -6,16 +6,8 @@ from gnuradio.fddcsi.metrics import aligned_nmse_db, nmse_db
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, MovingScene, fdd_channel
 from gnuradio.fddcsi.simulation.propagation import resample
 from support.flowgraphs import running, wait_until
+from support.physics import response
 from support.stand_ins import Bench, demodulate, sent_at, short_link
-
-
-def formula(link, carrier, delay, angle, gain):
-    offset = (np.arange(link.subcarriers) - link.subcarriers // 2) * link.subcarrier_spacing
-    place = (np.arange(link.antennas) - link.antennas // 2) * link.element_spacing / 299792458
-    return sum(
-        g * np.exp(-2j * np.pi * (offset[:, None] * tau + np.outer(carrier + offset, place * sine)))
-        for tau, sine, g in zip(delay, np.sin(angle), gain, strict=True)
-    )
 
 
 def measure(bench, sounding):
@@ -34,8 +26,8 @@ def test_both_directions_follow_the_formula_and_the_truth(antennas, subcarriers)
     bench = Bench(link, fdd_channel(link, snr_db=120, seed=2)).run_for(3)
     for sounding, (meta, truth) in enumerate(bench.truth.pdus[:3]):
         assert meta["pdu_num"] == sounding
-        uplink = formula(link, 3.5e9, meta["delay"], meta["angle"], meta["uplink_gain"])
-        downlink = formula(link, 3.8e9, meta["delay"], meta["angle"], meta["downlink_gain"])
+        uplink = response(link.uplink, meta["delay"], meta["angle"], meta["uplink_gain"])
+        downlink = response(link.downlink, meta["delay"], meta["angle"], meta["downlink_gain"])
         at_station, at_user = measure(bench, sounding)
         assert nmse_db(at_station, uplink) < -55
         assert nmse_db(at_user, downlink @ bench.station.weights[:, None]) < -55
@@ -68,7 +60,7 @@ def test_the_truth_is_what_the_user_sees_through_the_chains():
     at_station, at_user = measure(bench, 1)
     assert nmse_db(at_user, truth @ bench.station.weights[:, None]) < -55
 
-    air = formula(link, 3.8e9, meta["delay"], meta["angle"], meta["downlink_gain"])
+    air = response(link.downlink, meta["delay"], meta["angle"], meta["downlink_gain"])
     transmit, receive = truth / air, at_station / meta["uplink"].reshape(air.shape)
     assert aligned_nmse_db(transmit, np.ones(air.shape)) > -10
     assert aligned_nmse_db(transmit, receive) > -10
@@ -110,7 +102,7 @@ def test_cables_and_controls_act_from_the_sounding_that_they_name():
             wait_until(lambda: len(bench.truth.pdus) > numbers[-1])
     splitter, reference, antennas, turned, retuned = (bench.truth.pdus[n] for n in numbers)
     assert np.allclose(splitter[1], 1)
-    assert nmse_db(reference[1], formula(link, 3.8e9, [0], [0.4], [1])) < -80
+    assert nmse_db(reference[1], response(link.downlink, [0], [0.4], [1])) < -80
     assert np.array_equal(antennas[1], original[1])
     assert np.array_equal(bench.truth.pdus[numbers[3] - 1][1], original[1])
     assert np.allclose(turned[0]["angle"], original[0]["angle"] + 0.25)

@@ -37,7 +37,7 @@ def specular(link, rng, count=6):
 
 
 def clustered(link, rng, count=8, rays=6, angle_spread=0.015):
-    """Clusters up to 30 dB apart, each a main ray and weaker ones that the uplink cannot resolve."""
+    """Clusters up to 30 dB apart, each a main ray and weaker ones too close to resolve."""
 
     def around(centres, spread):
         return (centres[:, None] + spread * rng.normal(size=(count, rays))).ravel()

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+SPEED_OF_LIGHT = 299792458
 
-def response(band, delay, angle, gain):
+
+def response(band, delay, angle, gain, narrowband=False):
     offset = (np.arange(band.subcarriers) - band.subcarriers // 2) * band.subcarrier_spacing
     position = (np.arange(band.antennas) - band.antennas // 2) * band.element_spacing
-    lag = np.outer(position, np.sin(angle)) / 299792458
-    cycles = np.outer(offset, delay)[:, None] + np.multiply.outer(band.carrier + offset, lag)
+    lag = np.outer(position, np.sin(angle)) / SPEED_OF_LIGHT
+    frequency = band.carrier + offset * (not narrowband)
+    cycles = np.outer(offset, delay)[:, None] + np.multiply.outer(frequency, lag)
     return np.exp(-2j * np.pi * cycles) @ np.asarray(gain)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-SPEED_OF_LIGHT = 299792458.0
+from .physics import SPEED_OF_LIGHT
 
 
 class Estimate(NamedTuple):

@@ -20,7 +20,7 @@ MAX_WAITING = 64
 
 
 class gain_estimator(MessageBlock):
-    """Answers each downlink burst: pilots with a gain report, a calibration probe with its response.
+    """Answers each downlink burst: pilots with a gain report, and a probe with its response.
 
     Inputs: `bursts` from the pilot extractor; `announcements` if `feedback` is "wired".
     Outputs: `messages` for the sounding source; `reports` if wired; `data`, the symbols that

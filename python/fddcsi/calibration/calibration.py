@@ -30,7 +30,7 @@ class Calibration:
 
     Attributes:
         rx: Receive responses, [uplink subcarrier, antenna], NaN where not measured.
-        tx: Transmit responses, [downlink subcarrier, antenna]; None for a station that only listens.
+        tx: Transmit responses, [downlink subcarrier, antenna]; None if the station only listens.
         time: When they were measured, in ISO 8601.
         rx_gain_db, tx_gain_db, device: The radio's settings, or None if not known.
     """

@@ -64,8 +64,8 @@ class SimulationReport:
             *(f"  {label:36}{summary[key]:7.1f} dB" for key, label in ERRORS.items()),
             f"  {'  as the station estimates it':36}{summary['estimated_nmse_db']:7.1f} dB",
             "",
-            f"Feedback: {summary['feedback_bytes']:.0f} bytes for {subcarriers} × {antennas} complex "
-            f"values, after an announcement of {summary['announcement_bytes']:.0f} bytes",
+            f"Feedback: {summary['feedback_bytes']:.0f} bytes for {subcarriers} × {antennas} "
+            f"complex values, after an announcement of {summary['announcement_bytes']:.0f} bytes",
         ]
         if summary["model_mismatch"]:
             lines.append(f"Flagged as not fitting the model: {summary['model_mismatch']} soundings")

@@ -54,6 +54,11 @@ class Framing:
         return sounding, data[_HEADER_BYTES:-_CRC_BYTES]
 
 
+def report_context(announcement: bytes) -> int:
+    """Leaves out the announcement's own CRC, which would cancel all but 8 bits of the result."""
+    return zlib.crc32(announcement[:-_CRC_BYTES])
+
+
 def _crc(body: bytes, context: int) -> bytes:
     return zlib.crc32(body, context).to_bytes(4, "little")[:_CRC_BYTES]
 

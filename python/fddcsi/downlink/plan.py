@@ -1,6 +1,5 @@
 """A sounding's downlink pilots, as both ends know them."""
 
-import zlib
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +11,7 @@ from ..link import SPEED_OF_LIGHT, Band, Link
 from . import announcement
 from .announcement import Announcement
 from .comb import regular_tones, scattered_tones
+from .framing import report_context
 
 MAX_MIXED_PILOTS = 1 << 14  # unless one symbol has more; the fit's time grows with them
 MAX_MIXED_SYMBOLS = 32
@@ -39,7 +39,7 @@ class PilotPlan:
         self.symbols = announced.symbols
         self._announced = announced
         self._data = data
-        self._crc = zlib.crc32(data)
+        self._crc = report_context(data)
         _check_size(link, announced)
 
     @classmethod
