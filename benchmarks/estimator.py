@@ -1,7 +1,7 @@
 """Speed, error and memory of the path estimator and tracker, on one core.
 
-Run it with `./run exec python3 benchmarks/estimator.py`. Times are medians of this thread's CPU
-time, at 10 dB SNR. Each ratio compares two times taken in turn on the same soundings.
+Times are medians of this thread's CPU time, at 10 dB SNR. Each ratio compares two times taken in
+turn on the same soundings.
 """
 
 import os

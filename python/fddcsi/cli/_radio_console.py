@@ -1,7 +1,6 @@
 """The terminal's side of a run on a radio: prompts, the status line and the result."""
 
 import contextlib
-import json
 import shutil
 import sys
 import textwrap
@@ -9,6 +8,7 @@ import time
 from collections.abc import Iterator
 
 from ..radio.flowgraphs import EndFlowgraph, Status
+from ._results import print_json
 
 _POLL = 0.02  # seconds
 _REDRAW, _LINE_INTERVAL = 0.25, 5.0  # on a terminal; into a file
@@ -87,7 +87,7 @@ def print_result(top: EndFlowgraph, as_json: bool, **more: object) -> None:
     if as_json:
         counters = {name: count for name, count in sorted(top.end.counters().items()) if count}
         result = {**status, **more, "device": top.front_end.device, "counters": counters}
-        print(json.dumps(result, indent=2))
+        print_json(result)
     else:
         print(status_line(status))
 

@@ -5,13 +5,13 @@ device whose phases repeat, such as an X310; on others use `fddcsi station --cal
 """
 
 import argparse
-import json
 
 from ..radio import load_link_file
 from ..radio.flowgraphs import StationFlowgraph
 from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
 from ._radio_console import ConsoleDialogue, running
+from ._results import print_json
 
 _OUTPUT = "calibration.npz"
 
@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
         dialogue.say(phase_warning(setup.station))
     if arguments.json:
         result = {"file": path, "time": made, "device": front_end.device, "changes": changes}
-        print(json.dumps(result, indent=2))
+        print_json(result)
     else:
         print(*changes, verdict, sep="\n")
     return 1 if changes else 0

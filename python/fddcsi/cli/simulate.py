@@ -6,7 +6,6 @@ gains that differ between uplink and downlink.
 
 import argparse
 import itertools
-import json
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from ..link import Link
 from ..radio import load_link_file
 from ..simulated_loop import SimulatedLoop, calibrate_on_splitter, with_short_period
 from ..simulation import MovingScene, RandomScene
+from ._results import print_json
 from ._simulation_report import SimulationReport
 
 
@@ -79,7 +79,7 @@ def run(arguments: argparse.Namespace) -> int:
         plots.save_figure(report.figure(), plot, arguments.force)
     if arguments.json:
         settings = {"antennas": link.antennas, **air, **options, "calibrated": calibrated}
-        print(json.dumps(report.summary() | settings | {"counters": loop.counters()}, indent=2))
+        print_json(report.summary() | settings | {"counters": loop.counters()})
     elif report.completed:
         print(f"{report.text(loop.counters())}\nPlot saved as {plot}")
     if not report.completed:
