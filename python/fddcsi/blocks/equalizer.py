@@ -17,8 +17,8 @@ from .message_block import MessageBlock
 class equalizer(MessageBlock):
     """Turns each frame from the user's `data` port into the symbols that the precoder was given.
 
-    Input: `pdus`. Output: `pdus`, with the frame's own `snr_db`. With `compare`, as at the precoder,
-    the copy without CSI leaves on `baseline`, and `pdus` carry the `gain_db` over it.
+    Input: `pdus`. Output: `pdus`, with the frame's own `snr_db`. With `compare`, as at the
+    precoder, the copy without CSI leaves on `baseline`, and `pdus` carry the `gain_db` over it.
     Counters: `frames`, `overrun`, `invalid`.
     """
 

@@ -48,6 +48,7 @@ class precoder(MessageBlock):
         self._csi_expiry = self._frame + self._max_age if csi.any() else 0
 
     def _send(self, meta: Meta, data: NDArray[Any]) -> None:
+        self.drain("csi")
         with_csi = self._use_csi and self._frame < self._csi_expiry
         blind = blind_weights(self._band, self._frame)
         beams = [self._matched if with_csi else blind, *[blind] * self._compare]

@@ -10,7 +10,7 @@ from PyQt5 import QtGui, QtWidgets
 import pyqtgraph as pg
 
 from .colours import FAINT, INK, MUTED
-from .painter import Image
+from .painter import FONT_PIXELS, Image
 
 
 class Canvas(pg.GraphicsLayoutWidget):
@@ -41,7 +41,6 @@ def new_plot(title: str, x_label: str, y_label: str) -> Any:
     set_title(plot, title)
     for side, label in (("bottom", x_label), ("left", y_label)):
         style_axis(plot.getAxis(side), label)
-    plot.getAxis("left").setWidth(52)
     return plot
 
 
@@ -51,6 +50,8 @@ def style_axis(axis: Any, label: str) -> None:
     axis.setTextPen(MUTED)
     axis.setStyle(maxTickLevel=1, tickLength=4)
     axis.setLabel(label, color=MUTED)
+    if axis.orientation != "bottom":
+        axis.setWidth(4 * FONT_PIXELS)
 
 
 def set_title(plot: Any, title: str, *keys: tuple[str, str]) -> None:
@@ -58,7 +59,7 @@ def set_title(plot: Any, title: str, *keys: tuple[str, str]) -> None:
     legend = "".join(f"&emsp;<span style='color:{colour}'>{text}</span>" for text, colour in keys)
     text = f"<b>{title}</b>{legend}"
     if plot.titleLabel.text != text:
-        plot.setTitle(text, color=INK, size="9pt")
+        plot.setTitle(text, color=INK, size=f"{FONT_PIXELS}px")
 
 
 class SteadyRange:

@@ -27,6 +27,7 @@ class DataCanvas(Canvas):
                 )
             )
             self.addItem(plot)
+            plot.setPreferredWidth(1)  # or the longer title would get the wider plot
 
     def draw(self, baseline: Symbols, precoded: Symbols) -> None:
         for cloud, symbols in zip(self._clouds, (baseline, precoded), strict=True):

@@ -130,7 +130,6 @@ class ErrorPlot:
         self.plot = new_plot("Error", "Soundings ago", "NMSE (dB)")
         self.plot.setRange(xRange=(HISTORY, 0), yRange=(-40, 0), padding=0)
         self.plot.invertX()
-        self.plot.getAxis("bottom").setTickSpacing(50, 50)
         self._true = _add_curve(self.plot, "true error", TRUE_COLOUR)
         self._estimated = _add_curve(self.plot, "estimated error", FOUND_COLOUR)
         self._flagged = pg.ScatterPlotItem(name="flagged", size=5, pen=None, brush=RED)

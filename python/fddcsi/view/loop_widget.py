@@ -1,4 +1,4 @@
-"""The live view's widget: a row of read-outs, the plots, and the faults by name."""
+"""The live view's widget: a row of read-outs, the plots, and the counters by name."""
 
 import math
 import time
@@ -15,6 +15,11 @@ from .widgets import Picture, Readout, Sheet
 
 STALE_AFTER = 2.0  # seconds, or ten sounding periods if that is longer
 FIGURES = ("Paths", "Uplink SNR", "Est. NMSE", "True NMSE", "Feedback")
+WORK = {
+    "station.nomp.soundings": "soundings",
+    "user.gain_estimator.reports": "reports",
+    "station.reconstructor.completed": "reconstructions",
+}
 
 Counters = Callable[[], Counter[str]]
 
@@ -27,9 +32,9 @@ class CountersWidget(Sheet):
     ) -> None:
         super().__init__(frame_rate, tally)
         self._counters = counters
-        self._readouts = {name: Readout(name) for name in (*(figures or ("Reports",)), *FAULTS)}
-        self._details = QtWidgets.QLabel(objectName="faults", wordWrap=True)
-        self._details.setStyleSheet(f"color: {MUTED}; font-size: 8pt")
+        self._readouts = {name: Readout(name) for name in (*figures, *FAULTS)}
+        self._details = QtWidgets.QLabel(objectName="counters", wordWrap=True)
+        self._details.setStyleSheet(f"color: {MUTED}")
         self._header, self._footer = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
         for readout in self._readouts.values():
             self._header.addWidget(readout, 1)
@@ -38,14 +43,13 @@ class CountersWidget(Sheet):
         self.rows.addLayout(self._footer)
 
     def draw(self) -> None:
-        counters, named = self._counters(), []
-        if "Reports" in self._readouts:
-            self._readouts["Reports"].show_value(counters["user.gain_estimator.reports"])
+        counters = self._counters()
+        named = [f"{counters[key]}\u00a0{work}" for key, work in WORK.items() if counters[key]]
         for heading, faults in group_faults(counters).items():
             total = sum(faults.values())
             self._readouts[heading].show_value(total, colour=RED if total else INK)
             named += [f"{name}\u00a0{count}" for name, count in faults.items()]
-        self._details.setText("   ·   ".join(named))
+        self._details.setText("   ·   ".join(named) or "Nothing heard yet")
 
 
 class LoopWidget(CountersWidget):

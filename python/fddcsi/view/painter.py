@@ -16,11 +16,17 @@ from typing import Any, NamedTuple
 
 from ..blocks.message_block import Tally
 
-NICENESS = 5
+NICENESS = 10
+FONT_PIXELS = 12
 # multiprocessing's own start would run the user's script again, or fork the flowgraph's threads.
-_PROGRAM = (
-    f"import sys; sys.path[:] = sys.argv[2:]; from {__name__} import serve; serve(int(sys.argv[1]))"
-)
+# Its own process group keeps Ctrl-C from it; in its own session, Linux would ignore its niceness.
+_PROGRAM = f"""
+import os, sys
+os.setpgid(0, 0)
+sys.path[:] = sys.argv[2:]
+from {__name__} import serve
+serve(int(sys.argv[1]))
+"""
 
 
 class Image(NamedTuple):
@@ -50,7 +56,6 @@ class Painter:
                 env=environment | {"QT_QPA_PLATFORM": "offscreen", "OPENBLAS_NUM_THREADS": "1"},
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                start_new_session=True,  # Ctrl-C is not for it; it ends when its pipe closes
             )
         threading.Thread(target=self._relay, args=(ours, canvas, arguments), daemon=True).start()
 
@@ -82,12 +87,15 @@ class Painter:
 
 
 def serve(descriptor: int) -> None:
-    """The painter's process."""
+    """The painter's process. It ends when its pipe closes, however the flowgraph has ended."""
     from PyQt5 import QtCore, QtWidgets
 
     # The flowgraph's own Qt has already said whatever there is to say about this desktop.
     QtCore.qInstallMessageHandler(lambda *_: None)
-    _application = QtWidgets.QApplication([])
+    application = QtWidgets.QApplication([])
+    font = application.font()
+    font.setPixelSize(FONT_PIXELS)  # the axes leave room for this
+    application.setFont(font)
     with Connection(descriptor) as pipe, contextlib.suppress(EOFError, OSError):
         name, arguments = pipe.recv()
         module, _, kind = name.partition(".")

@@ -46,6 +46,10 @@ class Sheet(QtWidgets.QFrame):
             except Exception as error:  # one that escaped would make PyQt abort the process
                 self._tally.warn("undrawn", f"could not draw a frame: {error}")
 
+    def hasHeightForWidth(self) -> bool:
+        """With a wrapping label's True, GRC's grid would share out the height evenly and cut us."""
+        return False
+
     def showEvent(self, event: Any) -> None:
         if not self._was_shown:
             self._was_shown = True
@@ -88,7 +92,7 @@ class Picture(QtWidgets.QLabel):
     """Shows what a `Painter` draws."""
 
     def __init__(self, painter: Painter, width: int, height: int) -> None:
-        super().__init__(objectName="plots", alignment=QtCore.Qt.AlignCenter)
+        super().__init__("Starting…", objectName="plots", alignment=QtCore.Qt.AlignCenter)
         self.setMinimumSize(width, height)
         self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Ignored)
         self.painter = painter
