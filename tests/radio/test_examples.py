@@ -1,40 +1,29 @@
 """The Python that GRC generates from the USRP examples, with a simulated channel on the fake."""
 
 import runpy
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import blocks, fddcsi
-from support.flowgraphs import TIMEOUT, Collector, running, wait_until
+from support.examples import EXAMPLES, USRP_EXAMPLES, collect, compile_examples
+from support.flowgraphs import running, wait_until
+from support.screen import QtWidgets, application, await_screen, label_text, readout, shown
 from support.two_hosts import LINK
 
-QtWidgets = pytest.importorskip("PyQt5.QtWidgets")
-
-EXAMPLES = Path(__file__).parents[2] / "examples"
 RADIOS = replace(fddcsi.Impairments.realistic(), time_grid=1, fault_interval=None)
 SCENE = fddcsi.FixedScene([50e-9, 300e-9], [0.3, -0.6], [0.8, 0.6], [-0.6j, 0.8])
 
 
 @pytest.fixture(scope="module")
-def application():
-    return QtWidgets.QApplication.instance() or QtWidgets.QApplication(
-        ["", "-platform", "offscreen"]
-    )
-
-
-@pytest.fixture(scope="module")
 def generated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("generated")
-    command = ["grcc", "-o", folder, *EXAMPLES.glob("usrp_*.grc")]
-    subprocess.run(command, check=True, capture_output=True, timeout=TIMEOUT)
-    return folder
+    return compile_examples(USRP_EXAMPLES, tmp_path_factory.mktemp("generated"))
 
 
 @pytest.fixture
-def build(application, generated, device, tmp_path):
+def build(generated, device, tmp_path):
+    application()
+
     def build(name, text=None, **parameters):
         path = tmp_path / "link.toml"
         path.write_text(text or LINK.format(1, 2, route="air").replace("5 ms", "2 ms"))
@@ -58,14 +47,8 @@ def add_air(top, user=None, station=None, radios=RADIOS):
         top.connect(transmitter, (air, 1 + antenna))
 
 
-def collect(top, block, port):
-    collector = Collector()
-    top.msg_connect(block, port, collector, "pdus")
-    return collector
-
-
 def await_text(panel, text):
-    wait_until(lambda: QtWidgets.QApplication.processEvents() or text in panel.text.text())
+    await_screen(lambda: text in panel.text.text())
 
 
 def calibrate(top):
@@ -85,11 +68,12 @@ def test_the_station_calibrates_in_its_run_and_then_gives_true_csi(build, device
     add_air(top, station=(top.usrp_source, top.usrp_sink))
     csi, truth = collect(top, top.station, "csi"), collect(top, top.air, "truth")
     set_up = len(device.calls)
-    with running(top):
+    with running(top), shown(top):
         first = calibrate(top)
         wait_until(lambda: csi.pdus and csi.pdus[-1][0]["pdu_num"] > first + 10)
         top.usrp_sink.report("time_error")
-        wait_until(lambda: top.station.counters()["pilot_generator.late"])
+        await_screen(lambda: readout(top, "Late bursts") == 1)
+        await_screen(lambda: label_text(top, "flag") == "Model fits")
     assert len(device.calls) == set_up  # nothing was retuned
     true = {meta["pdu_num"]: h for meta, h in truth.pdus}
     mask = top.link.on_air().downlink_mask
@@ -142,26 +126,28 @@ def test_the_user_answers_a_station(build, device):
     top = build("usrp_user")
     add_air(top, user=(top.usrp_source, top.usrp_sink), radios="ideal")
     csi = collect(top, top.other_end, "csi")
-    with running(top):
+    with running(top), shown(top):
         csi.wait_for(5)
         top.usrp_sink.report("underflow")
-        wait_until(lambda: top.user.counters()["sounding_source.underflows"])
+        await_screen(lambda: readout(top, "Underflows") == 1)
+        assert "reports" in label_text(top, "counters")
     assert device.arguments_of("sink", "set_center_freq")[-1][0].args == (2.42e9,)
 
 
 def test_the_in_band_experiment_scores_calibrated_soundings(build, device):
     top = build("usrp_in_band")
     add_air(top, station=(top.usrp_source, None))
-    scores, shown = collect(top, top.scorer, "scores"), blocks.vector_sink_f()
-    top.connect((top.split, 2), shown)
+    scores, numbers = collect(top, top.scorer, "scores"), blocks.vector_sink_f()
+    top.connect((top.split, 2), numbers)
     with running(top):
         first = calibrate(top)
         wait_until(lambda: sum(meta["pdu_num"] >= first for meta, _ in scores.pdus) >= 5)
-        wait_until(lambda: len(shown.data()) >= 5)
+        wait_until(lambda: len(numbers.data()) >= 5)
     errors = np.median([data for meta, data in scores.pdus if meta["pdu_num"] >= first], axis=0)
     # The soundings are also the reference, and their noise is at -25 dB.
     assert -28 < errors[0] < -21 and errors[2] < -18
-    assert np.allclose(shown.data()[:5], [meta["downlink_nmse_db"] for meta, _ in scores.pdus[:5]])
+    first_errors = [meta["downlink_nmse_db"] for meta, _ in scores.pdus[:5]]
+    assert np.allclose(numbers.data()[:5], first_errors)
     assert device.arguments_of("sink", "__init__") == []
 
 

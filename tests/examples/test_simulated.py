@@ -1,0 +1,182 @@
+"""The simulated examples, compiled by grcc and used as a person would use them."""
+
+import contextlib
+import os
+import re
+import runpy
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support.examples import SIMULATED_EXAMPLES, collect, compile_examples
+from support.flowgraphs import TIMEOUT, running, wait_until
+from support.screen import QtWidgets, application, await_screen, display, readout, shown
+
+# The example's own main(), which says when it has drawn, and closes its window on SIGUSR1.
+DRIVER = """
+import signal, sys
+from PyQt5 import QtCore, QtWidgets
+
+example = __import__(sys.argv[1])
+
+class Watched(getattr(example, sys.argv[1])):
+    def __init__(self):
+        super().__init__()
+        signal.signal(signal.SIGUSR1, lambda *_: self.close())
+        self.watch = QtCore.QTimer(interval=20, timeout=self.look)
+        self.watch.start()
+
+    def look(self):
+        if self.view.counters()["pictures"] >= 3:
+            self.watch.stop()
+            print(self.findChild(QtWidgets.QLabel, "plots").painter.process.pid, flush=True)
+
+example.main(Watched)
+"""
+
+
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    return compile_examples(SIMULATED_EXAMPLES, tmp_path_factory.mktemp("generated"))
+
+
+def build(generated, name):
+    application()
+    return runpy.run_path(generated / f"{name}.py")[name]()
+
+
+def slide(top, variable, value):
+    widget = getattr(top, f"_{variable}_win")
+    widget.findChild(QtWidgets.QSlider).setValue(round(widget.range.demap_range(value)))
+    assert getattr(top, variable) == value
+
+
+def fresh(top, collector):
+    """Five PDUs whose soundings have not yet been sent."""
+    first = top.channel.counters()["soundings"] + 1
+
+    def later():
+        return [pdu for pdu in list(collector.pdus) if pdu[0]["pdu_num"] >= first]
+
+    await_screen(lambda: len(later()) >= 5)
+    return later()[:5]
+
+
+def is_running(pid):
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+def test_the_loop_runs_to_its_end_without_a_screen(generated):
+    result = subprocess.run(
+        [sys.executable, generated / "simulated_loop.py"],
+        env={name: value for name, value in os.environ.items() if name != "DISPLAY"},
+        capture_output=True,
+        text=True,
+        timeout=TIMEOUT,
+    )
+    assert (result.returncode, result.stderr) == (0, "")
+    assert re.findall(r"Sounding +(\d+):", result.stdout) == [str(number) for number in range(20)]
+    assert float(re.search(r"NMSE of 20 soundings: (\S+) dB", result.stdout)[1]) <= -18
+
+
+def test_each_slider_changes_the_running_loop(generated):
+    top = build(generated, "simulated_live")
+    scores = collect(top, top.scorer, "scores")
+    planner = top.station._parts["pilot_planner"]
+    bursts = collect(top, planner, "bursts")
+
+    def observe():
+        metas = [meta for meta, _ in fresh(top, scores)]
+        symbols = {meta["pdu_num"]: len(weights) for meta, weights in list(bursts.pdus)}
+        return {
+            "snr_db": np.median([meta["snr_db"] for meta in metas]),
+            "error_db": np.median([meta["downlink_nmse_db"] for meta in metas]),
+            "angles": np.degrees(metas[-1]["angle"][np.argsort(metas[-1]["delay"])]),
+            "symbols": symbols[metas[0]["pdu_num"]],
+        }
+
+    with running(top), shown(top):
+        start = observe()
+        assert start["snr_db"] == pytest.approx(10, abs=1) and start["symbols"] >= 6
+
+        slide(top, "snr_db", 22)
+        louder = observe()
+        assert louder["snr_db"] == pytest.approx(22, abs=1)
+        assert louder["error_db"] < start["error_db"] - 6
+        await_screen(lambda: abs(readout(top, "Uplink SNR") - 22) < 1)
+
+        slide(top, "user_angle", 20)
+        assert observe()["angles"] == pytest.approx(louder["angles"] + 20, abs=1)
+
+        slide(top, "pilot_type", 2)
+        shared = observe()
+        assert shared["symbols"] == 1 and shared["error_db"] < -18
+
+        await_screen(lambda: top.view.counters()["pictures"] >= 2)
+        area = top.findChild(QtWidgets.QScrollArea)
+        assert area.verticalScrollBar().maximum() == area.horizontalScrollBar().maximum() == 0
+        assert top.view.qwidget().visibleRegion().boundingRect() == top.view.qwidget().rect()
+    assert top.view.counters()["invalid"] == top.view.counters()["undrawn"] == 0
+
+
+def test_precoding_shows_the_array_gain_and_loses_it_without_csi(generated):
+    top = build(generated, "simulated_precoding")
+    precoded = collect(top, top.equalizer, "pdus")
+
+    def await_a_whole_average():
+        count = len(precoded.pdus)
+        await_screen(lambda: len(precoded.pdus) >= count + 45)
+        frames = top.view.counters()["frames"]
+        await_screen(lambda: top.view.counters()["frames"] > frames)
+
+    with running(top), shown(top):
+        await_a_whole_average()
+        assert readout(top, "Measured gain") == pytest.approx(10 * np.log10(4), abs=0.3)
+        assert readout(top, "No CSI: SNR") == pytest.approx(15, abs=0.5)
+        errors = [readout(top, f"{side}: symbol errors") for side in ("No CSI", "Precoded")]
+        assert errors[0] > 10 * errors[1]
+
+        top.findChild(QtWidgets.QComboBox).setCurrentText("No CSI")
+        slide(top, "snr_db", 25)
+        await_a_whole_average()
+        assert readout(top, "Measured gain") == pytest.approx(0, abs=0.3)
+        assert readout(top, "Precoded: SNR") == pytest.approx(25, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "ending", "status"),
+    [
+        ("simulated_live", signal.SIGUSR1, 0),
+        ("simulated_live", signal.SIGINT, 0),
+        ("simulated_precoding", signal.SIGTERM, 0),
+        ("simulated_precoding", signal.SIGKILL, -signal.SIGKILL),
+    ],
+    ids=["window closed", "Ctrl-C", "stopped from GRC", "killed"],
+)
+def test_an_example_ends_quietly_and_leaves_no_process(generated, tmp_path, name, ending, status):
+    application()
+    desktop = {"XDG_CONFIG_HOME": str(tmp_path), "XDG_RUNTIME_DIR": str(tmp_path)}
+    process = subprocess.Popen(
+        [sys.executable, "-c", DRIVER, name],
+        cwd=generated,
+        env=os.environ | desktop | {"DISPLAY": display(), "QT_QPA_PLATFORM": "xcb"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    )
+    try:
+        painter = int(process.stdout.readline())
+        assert is_running(painter)
+        os.killpg(process.pid, ending)  # a terminal signals the whole group
+        _, complaints = process.communicate(timeout=TIMEOUT)
+    finally:
+        process.kill()
+    assert process.returncode == status
+    assert not re.search("Traceback|Error|undrawn|QObject|QThread", complaints), complaints
+    wait_until(lambda: not is_running(painter))
