@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The user's side: the common delay, the gains, the paths that the uplink missed, the verdict.
+// The user's side: the clocks, the gains, the paths that the uplink missed, the verdict.
 #include "downlink/basis.h"
 #include "downlink/common_delay.h"
+#include "downlink/phase_drift.h"
 #include "downlink/quantiser.h"
 #include "downlink/residual_map.h"
 #include "downlink/verdict.h"
@@ -46,11 +47,18 @@ public:
                                energy.minCoeff() < energy.maxCoeff() / most_inflation;
     }
 
-    void remove_common_delay()
+    /// Takes out what the ends' unequal clocks have done.
+    void synchronise(bool common_delay)
     {
-        const double steps = 1.0 * common_delay_grid(d_model) * d_model.band.subcarriers;
-        d_header.common_delay = std::lround(find_common_delay(d_model, d_system, d_powers) * steps);
-        d_system.remove_delay(d_header.common_delay / steps);
+        remove_phase_drift();
+        if (!common_delay)
+            return;
+        remove_common_delay();
+        // Each blurs the search for the other, so both are found again if both are there.
+        if (d_header.common_delay && remove_phase_drift()) {
+            remove_common_delay();
+            remove_phase_drift();
+        }
     }
 
     Estimate estimate()
@@ -78,6 +86,26 @@ public:
     }
 
 private:
+    void remove_common_delay()
+    {
+        const double steps = 1.0 * common_delay_grid(d_model) * d_model.band.subcarriers;
+        if (d_header.common_delay)
+            d_system.remove_delay(-d_header.common_delay / steps);
+        d_header.common_delay = std::lround(find_common_delay(d_model, d_system, d_powers) * steps);
+        d_system.remove_delay(d_header.common_delay / steps);
+    }
+
+    bool remove_phase_drift()
+    {
+        // With a beam for each symbol, a drift cannot be told from the gains.
+        if (d_model.published || d_system.symbols() < 2)
+            return false;
+        const double drift = find_phase_drift(d_system, d_powers);
+        if (drift != 0)
+            d_system.remove_drift(drift);
+        return drift != 0;
+    }
+
     void add_priors()
     {
         const auto& terms = d_system.terms();
@@ -152,8 +180,7 @@ std::vector<std::uint8_t> estimate_gains(const Model& model, const PilotGrid& gr
         return {};
     PilotSystem system(model, grid, weights, received, 1 / std::sqrt(power));
     Fit fit(model, system, weights);
-    if (common_delay)
-        fit.remove_common_delay();
+    fit.synchronise(common_delay);
     Estimate estimate = fit.estimate();
     estimate.coordinates *= std::sqrt(power);
     estimate.error *= power;

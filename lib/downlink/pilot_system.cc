@@ -7,7 +7,7 @@ namespace gr::fddcsi::downlink
 PilotSystem::PilotSystem(const Model& model, const PilotGrid& grid,
                          const std::complex<float>* weights, const Complex* received, double scale)
     : d_model(model), d_tones(model.band, grid.tones), d_repeats(grid.repeats),
-      d_received(static_cast<std::size_t>(d_repeats) * d_tones.blocks())
+      d_symbols(grid.symbols), d_received(static_cast<std::size_t>(d_repeats) * d_tones.blocks())
 {
     const std::size_t antennas = model.band.antennas;
     d_weights.resize(d_received.size() * antennas);
@@ -94,6 +94,36 @@ void PilotSystem::remove_delay(double per_tone)
     for (std::size_t first = 0; first < d_received.size(); first += ramp.size())
         for (std::size_t block = 0; block < ramp.size(); ++block)
             d_received[first + block] = d_received[first + block] * ramp[block];
+}
+
+template <typename Visit>
+void PilotSystem::for_each_pilot(Visit visit) const
+{
+    const int per_symbol = pilots() / d_symbols;
+    for (int symbol = 0; symbol < d_symbols; ++symbol) {
+        const int repeat = symbol * per_symbol / d_tones.size();
+        const int first = symbol * per_symbol % d_tones.size();
+        for (int tone = first; tone < first + per_symbol; ++tone)
+            visit(symbol, repeat * d_tones.blocks() + tone / block_tones, tone % block_tones);
+    }
+}
+
+void PilotSystem::remove_drift(double per_symbol)
+{
+    for_each_pilot([&](int symbol, int index, int lane) {
+        const Complex back = std::polar(1.0, -2 * M_PI * per_symbol * symbol);
+        set(d_received[index], lane, get(d_received[index], lane) * back);
+    });
+}
+
+Vector PilotSystem::matched_symbols(int term) const
+{
+    const Row& response = d_responses[d_response_of[term]].pilots;
+    Vector sums = Vector::Zero(d_symbols);
+    for_each_pilot([&](int symbol, int index, int lane) {
+        sums[symbol] += std::conj(get(response[index], lane)) * get(d_received[index], lane);
+    });
+    return sums;
 }
 
 Vector PilotSystem::matched() const

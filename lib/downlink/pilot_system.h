@@ -22,7 +22,10 @@ public:
     void add(const std::vector<Anchor>& anchors, const std::vector<Term>& terms);
     /// Takes a delay, in turns from tone to tone, out of the received pilots.
     void remove_delay(double per_tone);
+    /// Takes a phase drift, in turns from symbol to symbol, out of them.
+    void remove_drift(double per_symbol);
 
+    int symbols() const { return d_symbols; }
     const Tones& tones() const { return d_tones; }
     int pilots() const { return d_tones.size() * d_repeats; }
     const std::vector<Term>& terms() const { return d_terms; }
@@ -32,6 +35,8 @@ public:
     Vector matched() const;
     /// For a plane-wave term, its entry of `matched` before the sum over tones.
     Row matched_tones(int term) const;
+    /// The same before the sum over symbols.
+    Vector matched_symbols(int term) const;
     /// For each antenna, what `gains` leave of the pilots, matched to that antenna's weights.
     std::vector<Row> residual_by_antenna(const Vector& gains) const;
 
@@ -43,10 +48,13 @@ private:
 
     void add_responses(const Anchor& anchor, int antenna_degrees);
     void extend_gram(std::size_t first_response);
+    /// Calls `visit(symbol, index in a row, lane)` for each pilot.
+    template <typename Visit>
+    void for_each_pilot(Visit visit) const;
 
     const Model& d_model;
     Tones d_tones;
-    int d_repeats;
+    int d_repeats, d_symbols;
     Row d_weights;  ///< [block, repeat, antenna]
     Row d_received; ///< [repeat, block], as the responses are.
     std::vector<Response> d_responses;

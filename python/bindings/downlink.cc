@@ -54,11 +54,14 @@ Samples weights_of(const Model& model, const Array<int>& tones, int repeats)
     return weights;
 }
 
-py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats,
+py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats, int symbols,
                      const Samples& weights, const Array<std::complex<double>>& received,
                      bool common_delay)
 {
-    const PilotGrid grid = to_grid(model, tones, repeats);
+    PilotGrid grid = to_grid(model, tones, repeats);
+    grid.symbols = std::max(symbols, 1);
+    require(grid.symbols == repeats || (repeats == 1 && tones.size() % grid.symbols == 0),
+            "the pilots must fill their symbols equally");
     require(received.size() == tones.size() * repeats &&
                 weights.size() == received.size() * model.band.antennas,
             "there must be weights and a received value for each pilot");

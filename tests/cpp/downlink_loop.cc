@@ -39,7 +39,7 @@ double loop_nmse(const Model& model)
     std::vector<std::complex<float>> truth(203 * antennas), channel(truth.size());
     channel_response(model.band, paths, false, truth.data());
 
-    PilotGrid grid{{}, 2};
+    PilotGrid grid{{}, 2, 2};
     for (int tone = 0; tone < 203; tone += 3 + (tone == 99))
         grid.tones.push_back(tone);
     std::vector<std::complex<float>> weights(grid.size() * antennas);

@@ -93,13 +93,18 @@ def test_common_delay_is_found_and_reported(method, pilot_type, delay):
     assert nmse_db(channel, truth) < -25
 
 
-def test_a_phase_drift_across_symbols_is_harmless():
-    link, rng = make_link(antennas=16), np.random.default_rng(3)
-    paths = six_paths(link, rng)
-    plan = fddcsi.plan_pilots(link, paths)
-    truth = new_gains(link, paths, rng)
-    drift = np.exp(0.1j * (plan.symbol - 2.5))  # would leave -15 dB on one beam a symbol
-    assert nmse_db(feed_back(plan, noisy_pilots(plan, truth, rng) * drift)[0], truth) < -26
+@pytest.mark.parametrize("antennas", [1, 16])
+@pytest.mark.parametrize(
+    ("per_symbol", "delay", "comb"),
+    [(0.05, 0, 4), (-0.4, 137e-9, 4), (2 * np.pi / 6, 0, 4), (0.2, 0, 50)],  # the last is scattered
+)
+def test_a_phase_drift_across_symbols_is_taken_out(antennas, per_symbol, delay, comb):
+    link, rng = make_link(antennas=antennas), np.random.default_rng(3)
+    paths = six_paths(link, rng, 1e-3)
+    plan = fddcsi.plan_pilots(link, paths, comb=comb)
+    truth = new_gains(link, paths, rng, delay)
+    received = noisy_pilots(plan, truth, rng, 1e-3) * np.exp(1j * per_symbol * plan.symbol)
+    assert nmse_db(feed_back(plan, received)[0], truth) < -35
 
 
 def test_user_finds_a_path_that_the_uplink_lacked():

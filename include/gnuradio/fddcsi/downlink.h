@@ -35,6 +35,7 @@ struct Model {
 struct PilotGrid {
     std::vector<int> tones;
     int repeats = 1;
+    int symbols = 1; ///< The pilots, in order, fill this many OFDM symbols equally.
 
     std::size_t size() const { return tones.size() * repeats; }
 };

@@ -68,6 +68,8 @@ class GainReport:
 def estimate_gains(plan: PilotPlan, received: ArrayLike, common_delay: bool = True) -> GainReport:
     """Fits the plan's pilots as the user received them, within the plan's feedback budget.
 
+    A phase that drifts steadily from symbol to symbol is taken out, which leaves that of the first.
+
     Args:
         received: [pilot], in the plan's order and in any units.
         common_delay: Estimate a delay that all paths share. The paper does not, and so needs
@@ -86,7 +88,9 @@ def estimate_gains(plan: PilotPlan, received: ArrayLike, common_delay: bool = Tr
         raise ValueError("received holds NaN or infinity")
     if abs(values).max(initial=0) > _LARGEST:
         raise ValueError(f"received holds values over {_LARGEST:g}, too large for complex64")
-    payload = plan._model.estimate_gains(*plan._grid, plan.weights, values, bool(common_delay))
+    payload = plan._model.estimate_gains(
+        *plan._grid, plan.symbols, plan.weights, values, bool(common_delay)
+    )
     return GainReport(plan, payload)
 
 
