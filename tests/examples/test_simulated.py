@@ -11,9 +11,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.examples import SIMULATED_EXAMPLES, collect, compile_examples
+import yaml
+from support.examples import EXAMPLES, SIMULATED_EXAMPLES, collect, compile_examples
 from support.flowgraphs import TIMEOUT, running, wait_until
-from support.screen import QtWidgets, application, await_screen, display, readout, shown
+from support.screen import (
+    QtWidgets,
+    application,
+    await_screen,
+    display,
+    is_wholly_visible,
+    readout,
+    shown,
+)
 
 # The example's own main(), which says when it has drawn, and closes its window on SIGUSR1.
 DRIVER = """
@@ -84,7 +93,7 @@ def test_the_loop_runs_to_its_end_without_a_screen(generated):
     assert float(re.search(r"NMSE of 20 soundings: (\S+) dB", result.stdout)[1]) <= -18
 
 
-def test_each_slider_changes_the_running_loop(generated):
+def test_each_control_changes_the_running_loop(generated):
     top = build(generated, "simulated_live")
     scores = collect(top, top.scorer, "scores")
     planner = top.station._parts["pilot_planner"]
@@ -113,14 +122,12 @@ def test_each_slider_changes_the_running_loop(generated):
         slide(top, "user_angle", 20)
         assert observe()["angles"] == pytest.approx(louder["angles"] + 20, abs=1)
 
-        slide(top, "pilot_type", 2)
+        top.findChild(QtWidgets.QComboBox).setCurrentText("Type 2")
         shared = observe()
         assert shared["symbols"] == 1 and shared["error_db"] < -18
 
         await_screen(lambda: top.view.counters()["pictures"] >= 2)
-        area = top.findChild(QtWidgets.QScrollArea)
-        assert area.verticalScrollBar().maximum() == area.horizontalScrollBar().maximum() == 0
-        assert top.view.qwidget().visibleRegion().boundingRect() == top.view.qwidget().rect()
+        assert is_wholly_visible(top.view.qwidget())
     assert top.view.counters()["invalid"] == top.view.counters()["undrawn"] == 0
 
 
@@ -180,3 +187,55 @@ def test_an_example_ends_quietly_and_leaves_no_process(generated, tmp_path, name
     assert process.returncode == status
     assert not re.search("Traceback|Error|undrawn|QObject|QThread", complaints), complaints
     wait_until(lambda: not is_running(painter))
+
+
+def test_the_tutorials_flowgraph_works_with_grcs_own_ids(tmp_path, capsys, monkeypatch):
+    """Its view needs a block whose ID sorts later, and its Python block is the page's."""
+    page = (EXAMPLES.parent / "docs/grc-tutorial.md").read_text()
+    station, user, view = (
+        f"fddcsi_{kind}" for kind in ("base_station", "user_terminal", "live_view")
+    )
+    channel, scorer = "fddcsi_fdd_channel", "fddcsi_csi_scorer"
+    parameters = {
+        "fddcsi_link": {"id": "link", "sounding_period": "2e-3", "turnaround": "8e-3"},
+        view: {"station": f"{station}_0", "user": f"{user}_0"},
+        "epy_block": {"_source_code": re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]},
+    } | {kind: {} for kind in (station, user, channel, scorer)}
+    wires = [(user, "0", channel, "0"), (channel, "0", user, "0")]
+    for antenna in range(4):
+        near, far = str(antenna), str(antenna + 1)
+        wires += [(station, near, channel, far), (channel, far, station, near)]
+    wires += [
+        (source, port, sink, port)
+        for source, port, sink in [
+            (channel, "truth", scorer),
+            (station, "csi", scorer),
+            (station, "csi", "epy_block"),
+            (scorer, "scores", view),
+            (station, "paths", view),
+            (station, "soundings", view),
+        ]
+    ]
+    states = {"coordinate": [0, 0], "rotation": 0, "state": "enabled"}
+    graph = {
+        "options": {"parameters": {"id": "tutorial"}, "states": states},
+        "blocks": [
+            {
+                "id": kind,
+                "name": given.pop("id", f"{kind}_0"),
+                "parameters": given,
+                "states": states,
+            }
+            for kind, given in parameters.items()
+        ],
+        "connections": [[f"{a}_0", output, f"{b}_0", port] for a, output, b, port in wires],
+        "metadata": {"file_format": 1},
+    }
+    (tmp_path / "tutorial.grc").write_text(yaml.safe_dump(graph, sort_keys=False))
+    monkeypatch.syspath_prepend(compile_examples([tmp_path / "tutorial.grc"], tmp_path))
+    top = build(tmp_path, "tutorial")
+    with running(top), shown(top):
+        await_screen(lambda: top.fddcsi_csi_scorer_0.counters()["scored"] >= 10)
+        await_screen(lambda: readout(top, "True NMSE") < -18)
+    gains = [float(gain) for gain in re.findall(r"(\S+) dB on the beam", capsys.readouterr().out)]
+    assert np.median(gains) == pytest.approx(10 * np.log10(4), abs=1)

@@ -8,7 +8,15 @@ import pytest
 from gnuradio import blocks, fddcsi
 from support.examples import EXAMPLES, USRP_EXAMPLES, collect, compile_examples
 from support.flowgraphs import running, wait_until
-from support.screen import QtWidgets, application, await_screen, label_text, readout, shown
+from support.screen import (
+    QtWidgets,
+    application,
+    await_screen,
+    is_wholly_visible,
+    label_text,
+    readout,
+    shown,
+)
 from support.two_hosts import LINK
 
 RADIOS = replace(fddcsi.Impairments.realistic(), time_grid=1, fault_interval=None)
@@ -131,6 +139,7 @@ def test_the_user_answers_a_station(build, device):
         top.usrp_sink.report("underflow")
         await_screen(lambda: readout(top, "Underflows") == 1)
         assert "reports" in label_text(top, "counters")
+        assert is_wholly_visible(top.view.qwidget())
     assert device.arguments_of("sink", "set_center_freq")[-1][0].args == (2.42e9,)
 
 
@@ -139,8 +148,9 @@ def test_the_in_band_experiment_scores_calibrated_soundings(build, device):
     add_air(top, station=(top.usrp_source, None))
     scores, numbers = collect(top, top.scorer, "scores"), blocks.vector_sink_f()
     top.connect((top.split, 2), numbers)
-    with running(top):
+    with running(top), shown(top):
         first = calibrate(top)
+        await_screen(lambda: readout(top, "Paths") >= 1)
         wait_until(lambda: sum(meta["pdu_num"] >= first for meta, _ in scores.pdus) >= 5)
         wait_until(lambda: len(numbers.data()) >= 5)
     errors = np.median([data for meta, data in scores.pdus if meta["pdu_num"] >= first], axis=0)

@@ -54,3 +54,9 @@ def readout(widget, caption):
 
 def label_text(widget, name):
     return widget.findChild(QtWidgets.QLabel, name).text()
+
+
+def is_wholly_visible(widget):
+    bars = widget.window().findChildren(QtWidgets.QScrollBar)
+    whole = widget.visibleRegion().boundingRect() == widget.rect()
+    return whole and not any(bar.isVisible() for bar in bars)

@@ -1,5 +1,6 @@
 """The live view's three plots."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -120,7 +121,7 @@ class ResponsePlot:
             high = float(np.max(shown))
             low = max(float(np.percentile(shown, 1)), high - RESPONSE_RANGE_DB)
             gains = self._gains.around(min(low, high - 10), high)
-            self.plot.setRange(xRange=band.offsets[[0, -1]] / 1e6, yRange=gains, padding=0)
+            _show_levels(self.plot, band.offsets[[0, -1]] / 1e6, gains)
             self._reference.setFillLevel(gains[0])
 
 
@@ -145,11 +146,18 @@ class ErrorPlot:
         if np.isfinite(values).any():
             high = float(np.nanmax(values))
             levels = self._levels.around(min(float(np.nanmin(values)), high - 10), high)
-            self.plot.setRange(xRange=(0, max(age[0], 50)), yRange=levels, padding=0)
+            _show_levels(self.plot, (0, max(age[0], 50)), levels)
         keys = [("━ own estimate" if is_downlink else "━ left by the fit", FOUND_COLOUR)]
         keys += [("━ true", TRUE_COLOUR)] if np.isfinite(true).any() else []
         keys += [("● mismatch", RED)] if flagged.any() else []
         set_title(self.plot, "Downlink error" if is_downlink else "Uplink residual", *keys)
+
+
+def _show_levels(plot: Any, x_range: Any, levels: tuple[float, float]) -> None:
+    plot.setRange(xRange=x_range, yRange=levels, padding=0)
+    # pyqtgraph's own choice can leave a short axis with a single label.
+    step = 5 * math.ceil((levels[1] - levels[0]) / 30)
+    plot.getAxis("left").setTickSpacing(levels=[(step, 0)])
 
 
 def _add_curve(plot: Any, name: str, colour: str) -> Any:

@@ -35,6 +35,7 @@ class CountersWidget(Sheet):
         self._readouts = {name: Readout(name) for name in (*figures, *FAULTS)}
         self._details = QtWidgets.QLabel(objectName="counters", wordWrap=True)
         self._details.setStyleSheet(f"color: {MUTED}")
+        self._details.setMinimumSize(560, 2 * self.fontMetrics().lineSpacing())
         self._header, self._footer = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
         for readout in self._readouts.values():
             self._header.addWidget(readout, 1)
