@@ -105,7 +105,7 @@ def test_each_control_changes_the_running_loop(generated):
         return {
             "snr_db": np.median([meta["snr_db"] for meta in metas]),
             "error_db": np.median([meta["downlink_nmse_db"] for meta in metas]),
-            "angles": np.degrees(metas[-1]["angle"][np.argsort(metas[-1]["delay"])]),
+            "strongest_angle": np.degrees(np.median([meta["angle"][0] for meta in metas])),
             "symbols": symbols[metas[0]["pdu_num"]],
         }
 
@@ -120,7 +120,9 @@ def test_each_control_changes_the_running_loop(generated):
         await_screen(lambda: abs(readout(top, "Uplink SNR") - 22) < 1)
 
         slide(top, "user_angle", 20)
-        assert observe()["angles"] == pytest.approx(louder["angles"] + 20, abs=1)
+        # The scene's direct path starts at broadside.
+        assert louder["strongest_angle"] == pytest.approx(0, abs=1)
+        assert observe()["strongest_angle"] == pytest.approx(20, abs=1)
 
         top.findChild(QtWidgets.QComboBox).setCurrentText("Type 2")
         shared = observe()
