@@ -4,6 +4,38 @@
 namespace gr::fddcsi::downlink
 {
 
+namespace
+{
+
+/// The triangular factor R of each tone's [repeat, antenna] weights W. It has only a row for each
+/// antenna, yet gives the same Gram matrix, since Rᴴ · R = Wᴴ · W.
+Row fold(Row weights, std::size_t repeats, std::size_t antennas)
+{
+    const std::size_t blocks = weights.size() / repeats / antennas;
+    Row folded(blocks * antennas * antennas);
+    for (std::size_t block = 0; block < blocks; ++block) {
+        Block *const first = &weights[block * repeats * antennas], *const end =
+                                                                       first + repeats * antennas;
+        for (std::size_t row = 0; row < antennas; ++row) {
+            Lanes scale{};
+            for (const Block* pilot = first; pilot != end; pilot += antennas)
+                scale += pilot[row].norm();
+            for (int lane = 0; lane < block_tones; ++lane)
+                scale[lane] = scale[lane] > 0 ? 1 / std::sqrt(scale[lane]) : 0;
+            for (std::size_t column = antennas; column-- > row;) {
+                Block& entry = folded[(block * antennas + row) * antennas + column];
+                for (const Block* pilot = first; pilot != end; pilot += antennas)
+                    entry = add_matched(entry, pilot[row] * scale, pilot[column]);
+                for (Block* pilot = first; pilot != end; pilot += antennas)
+                    pilot[column] = pilot[column] - pilot[row] * scale * entry;
+            }
+        }
+    }
+    return folded;
+}
+
+} // namespace
+
 PilotSystem::PilotSystem(const Model& model, const PilotGrid& grid,
                          const std::complex<float>* weights, const Complex* received, double scale)
     : d_model(model), d_tones(model.band, grid.tones), d_repeats(grid.repeats),
@@ -19,6 +51,8 @@ PilotSystem::PilotSystem(const Model& model, const PilotGrid& grid,
             for (std::size_t antenna = 0; antenna < antennas; ++antenna)
                 set(target[antenna], lane, *weights++);
         }
+    if (d_repeats >= 2 * model.band.antennas)
+        d_folded_weights = fold(d_weights, d_repeats, antennas);
 }
 
 void PilotSystem::add(const std::vector<Anchor>& anchors, const std::vector<Term>& terms)
@@ -46,17 +80,28 @@ void PilotSystem::add(const std::vector<Anchor>& anchors, const std::vector<Term
 void PilotSystem::add_responses(const Anchor& anchor, int antenna_degrees)
 {
     const PlaneWave plane_wave(d_model, d_tones, anchor);
-    const auto shapes = array_shapes(d_model.band.antennas);
+    auto pilots = respond(plane_wave, d_weights, antenna_degrees);
+    auto folded = respond(plane_wave, d_folded_weights, antenna_degrees);
     for (int degree = 0; degree < antenna_degrees; ++degree)
-        d_responses.push_back({Row(d_received.size())});
-    Response* responses = &d_responses[d_responses.size() - antenna_degrees];
+        d_responses.push_back({std::move(pilots[degree]), std::move(folded[degree])});
+}
+
+std::array<Row, degrees> PilotSystem::respond(const PlaneWave& plane_wave, const Row& weights,
+                                              int antenna_degrees) const
+{
+    std::array<Row, degrees> responses;
+    if (weights.empty())
+        return responses;
+    const auto shapes = array_shapes(d_model.band.antennas);
+    const int blocks = d_tones.blocks(), repeats = weights.size() / shapes.size() / blocks;
+    for (int degree = 0; degree < antenna_degrees; ++degree)
+        responses[degree].resize(weights.size() / shapes.size());
     Row wave(shapes.size());
     simd::dispatch([&](auto) {
-        const Block* weight = d_weights.data();
-        const int blocks = d_tones.blocks();
+        const Block* weight = weights.data();
         for (int block = 0; block < blocks; ++block) {
             plane_wave.write(block, wave);
-            for (int repeat = 0; repeat < d_repeats; ++repeat) {
+            for (int repeat = 0; repeat < repeats; ++repeat) {
                 Block sums[degrees]{};
                 for (std::size_t antenna = 0; antenna < wave.size(); ++antenna) {
                     const Block sent = wave[antenna] * *weight++;
@@ -66,10 +111,11 @@ void PilotSystem::add_responses(const Anchor& anchor, int antenna_degrees)
                 }
                 for (int degree = 0; degree < degrees; ++degree)
                     if (degree < antenna_degrees)
-                        responses[degree].pilots[repeat * blocks + block] = sums[degree];
+                        responses[degree][repeat * blocks + block] = sums[degree];
             }
         }
     });
+    return responses;
 }
 
 void PilotSystem::extend_gram(std::size_t first_response)
@@ -78,7 +124,9 @@ void PilotSystem::extend_gram(std::size_t first_response)
     for (std::size_t newer = first_response; newer < d_responses.size(); ++newer)
         for (std::size_t older = 0; older <= newer; ++older) {
             const Response &left = d_responses[newer], &right = d_responses[older];
-            const auto products = d_tones.correlate(left.pilots, right.pilots);
+            const auto products = d_folded_weights.empty()
+                                      ? d_tones.correlate(left.pilots, right.pilots)
+                                      : d_tones.correlate(left.folded, right.folded);
             for (int a = 0; a < degrees; ++a)
                 for (int b = 0; b < degrees; ++b)
                     if (left.term[a] >= 0 && right.term[b] >= 0) {
@@ -120,6 +168,17 @@ Vector PilotSystem::matched_symbols(int term) const
 {
     const Row& response = d_responses[d_response_of[term]].pilots;
     Vector sums = Vector::Zero(d_symbols);
+    if (d_symbols == d_repeats) { // Each symbol is then made of whole blocks.
+        simd::dispatch([&](auto) {
+            for (int symbol = 0, index = 0; symbol < d_symbols; ++symbol) {
+                Block sum{};
+                for (const int end = index + d_tones.blocks(); index < end; ++index)
+                    sum = add_matched(sum, response[index], d_received[index]);
+                sums[symbol] = total(sum);
+            }
+        });
+        return sums;
+    }
     for_each_pilot([&](int symbol, int index, int lane) {
         sums[symbol] += std::conj(get(response[index], lane)) * get(d_received[index], lane);
     });

@@ -43,10 +43,14 @@ public:
 private:
     struct Response {
         Row pilots;
+        Row folded;                                ///< To the folded weights, if there are any.
         std::array<int, degrees> term{-1, -1, -1}; ///< By tone degree.
     };
 
     void add_responses(const Anchor& anchor, int antenna_degrees);
+    /// The plane wave's response to some weights, for each degree across the array.
+    std::array<Row, degrees> respond(const PlaneWave& plane_wave, const Row& weights,
+                                     int antenna_degrees) const;
     void extend_gram(std::size_t first_response);
     /// Calls `visit(symbol, index in a row, lane)` for each pilot.
     template <typename Visit>
@@ -55,8 +59,9 @@ private:
     const Model& d_model;
     Tones d_tones;
     int d_repeats, d_symbols;
-    Row d_weights;  ///< [block, repeat, antenna]
-    Row d_received; ///< [repeat, block], as the responses are.
+    Row d_weights;        ///< [block, repeat, antenna]
+    Row d_folded_weights; ///< The same with fewer repeats, for the Gram matrix; or none.
+    Row d_received;       ///< [repeat, block], as the responses are.
     std::vector<Response> d_responses;
     std::vector<Term> d_terms;
     std::vector<int> d_response_of;

@@ -1,7 +1,10 @@
 import numpy as np
+import pmt
 import pytest
 from gnuradio import fddcsi, gr
-from support.flowgraphs import Collector, post_pdu, running, wait_for_count
+from gnuradio.fddcsi.blocks.message_block import MessageBlock
+from gnuradio.fddcsi.pdu import to_pmt
+from support.flowgraphs import Collector, post, post_pdu, running, wait_for_count, wait_until
 from support.message_loop import (
     ANGLE,
     DELAY,
@@ -55,6 +58,21 @@ def test_a_report_from_before_a_restart_fits_no_new_plan_of_the_same_number():
     block = fddcsi.reconstructor(LINK)
     assert_right(run_in_order(block, "csi", steps, 1), [0])
     assert block.counters()["invalid"] == 1
+
+
+def test_a_tick_waits_only_for_the_bursts_heard_before_it():
+    start, order = fddcsi.DeviceTime(5, 0.0), []
+    top, block, listener = gr.top_block(), fddcsi.gain_estimator(LINK), MessageBlock("listener")
+    # One port keeps the order in which the two outputs were published.
+    listener.on_message("all", lambda message: order.append(pmt.is_u8vector(pmt.cdr(message))))
+    for port in ("messages", "clock"):
+        top.msg_connect(block, port, listener, "all")
+    for number, (meta, heard) in enumerate(planned(range(3))[1]):
+        post_pdu(block, "bursts", meta | {"rx_time": start.after(number)}, heard)
+        post(block, "clock", to_pmt({"rx_time": start.after(number + 0.5)}))
+    with running(top):
+        wait_until(lambda: len(order) == 6)
+    assert order == [True, False] * 3
 
 
 def test_wired_announcements_meet_their_pilots_in_any_order():

@@ -1,5 +1,6 @@
 """The user's side of the loop: from heard pilots to a gain report."""
 
+from collections import deque
 from typing import Any
 
 import pmt
@@ -11,7 +12,7 @@ from ..calibration.smoothing import Smoother
 from ..checks import one_of
 from ..downlink import PilotPlan, estimate_gains
 from ..link import Link
-from ..pdu import Meta, require
+from ..pdu import DeviceTime, Meta, read_dict, require
 from .envelope import Kind, digest, seal, unseal
 from .loop_pdus import FEEDBACK_ROUTES, checked_grid, message_bytes, sounding_number
 from .message_block import MessageBlock
@@ -38,15 +39,30 @@ class gain_estimator(MessageBlock):
         # By digest rather than sounding number, which a restarted end may use again.
         self._announcements: BoundedDict[bytes, bytes] = BoundedDict(MAX_WAITING)
         self._bursts: BoundedDict[bytes, tuple[Meta, NDArray[Any]]] = BoundedDict(MAX_WAITING)
+        self._ticks: deque[tuple[DeviceTime, Any]] = deque(maxlen=MAX_WAITING)
+        self._answering = False
         self.on_pdu("bursts", self._hear_burst)
         self.on_pdu("announcements", self._hear_announcement)
-        self.on_message("clock", self._pass_tick)
+        self.on_message("clock", self._take_tick)
 
-    def _pass_tick(self, tick: Any) -> None:
-        self.drain("bursts")
-        self.message_port_pub(pmt.intern("clock"), tick)
+    def _take_tick(self, tick: Any) -> None:
+        self._ticks.append((require(read_dict(tick), "rx_time", DeviceTime), tick))
+
+    def on_idle(self) -> None:
+        if not self._answering and not self.nmsgs(pmt.intern("bursts")):
+            self._pass_ticks()
+
+    def _pass_ticks(self, before: DeviceTime | None = None) -> None:
+        while self._ticks and (before is None or self._ticks[0][0] < before):
+            self.message_port_pub(pmt.intern("clock"), self._ticks.popleft()[1])
 
     def _hear_burst(self, meta: Meta, heard: NDArray[Any]) -> None:
+        # A sounding does not wait for the answers to bursts that came after its tick.
+        self._answering = True
+        self.drain("clock")
+        self._answering = False
+        if isinstance(meta.get("rx_time"), DeviceTime):
+            self._pass_ticks(before=meta["rx_time"])
         checked_grid(heard, self._link.downlink_subcarriers)
         kind, body = unseal(require(meta, "message", bytes))
         if kind == Kind.PROBE:
