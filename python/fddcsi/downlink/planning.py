@@ -11,14 +11,16 @@ from ..estimation import Paths
 from ..link import Link
 from . import announcement
 from .announcement import Anchor, Announcement
-from .comb import confuses
+from .comb import confuses, regular_tones
 from .framing import SOUNDINGS
 from .plan import PilotPlan, check_link, most_mixed_symbols, turns_per_sine
 
 METHODS = ("enhanced", "published")
 
-_LEAST_SYMBOLS = 4  # dropping paths does not take Type 1 below this
-_FADING_MARGIN = 16  # how much stronger than in the uplink a path may well be in the downlink
+_LEAST_SYMBOLS = 4  # a budget does not take Type 1 below this
+_PILOTS_PER_PATH = 24  # nor below four pilots for each term
+_NOISE_OVER_ROUNDING = 0.25  # in one gain, before the beams' own gain lowers it
+_FADING_MARGIN = 2  # a path further below the water level seldom repays its announcement
 _MOST_UNEXPLAINED = 0.05  # of the uplink's power, beyond its noise
 
 _MISSED_SHARE = 0.7  # of the paths under the threshold; the fit takes up the rest
@@ -47,7 +49,8 @@ def plan_pilots(
     """Plans the downlink pilots that measure the uplink's paths at the other carrier.
 
     Args:
-        pilot_type: 1 takes up to one OFDM symbol for each path; 2 takes one in all.
+        pilot_type: 1 takes up to one OFDM symbol for each path, and fewer if the budget could not
+            carry what they add; 2 takes one in all.
         comb: One tone in this many carries a pilot.
         feedback_bits: The report takes at most `feedback_bits // 8` bytes and 8 of framing.
             With None it takes what it needs to add next to no error.
@@ -80,7 +83,9 @@ def plan_pilots(
 
     symbols = min(kept, 1) if pilot_type == 2 else kept
     if pilot_type == 1 and not published:
-        symbols = max(kept, min(len(uplink.order), _LEAST_SYMBOLS))
+        useful = _useful_pilots(kept, uplink.noise + unannounced, water)
+        symbols = math.ceil(min(useful / len(regular_tones(link, comb)), len(uplink.order)))
+        symbols = max(symbols, min(len(uplink.order), _LEAST_SYMBOLS))
         symbols = min(symbols, most_mixed_symbols(link, comb))
     cells = paths.delay[uplink.order[:kept]] * link.subcarrier_spacing * link.downlink_subcarriers
     snr_levels = announcement.SNR_LEVELS
@@ -136,6 +141,13 @@ def _water_level(shares: list[float], bits: int) -> float:
         logs += math.log2(share)
         level = 2.0 ** ((logs - bits) / count)
     return level
+
+
+def _useful_pilots(paths: int, noise: float, water: float) -> float:
+    """More than this would measure the gains far more finely than the report can carry them."""
+    if not water:
+        return math.inf
+    return max(noise / (_NOISE_OVER_ROUNDING * water), _PILOTS_PER_PATH * paths)
 
 
 def _undetected(paths: Paths, uplink: _Uplink) -> float:
