@@ -87,7 +87,7 @@ def errors(estimate: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     return metrics.nmse_db(estimate, truth), metrics.beamforming_loss_db(estimate, truth)
 
 
-def score_loop(draw: Draw, bits: int, pilot_type: int = 1, published: bool = False) -> Score:
+def score_loop(draw: Draw, bits: int | None, pilot_type: int = 1, published: bool = False) -> Score:
     """Only bytes pass between the ends."""
     paths, method = (draw.published_paths, "published") if published else (draw.paths, "enhanced")
     plan = fddcsi.plan_pilots(paths.link, paths, pilot_type, feedback_bits=bits, method=method)
@@ -95,7 +95,7 @@ def score_loop(draw: Draw, bits: int, pilot_type: int = 1, published: bool = Fal
     received = received + np.resize(draw.noise, len(received))
     heard = fddcsi.PilotPlan.from_bytes(paths.link, plan.to_bytes())
     report = fddcsi.estimate_gains(heard, received, common_delay=not published).to_bytes()
-    assert len(report) <= bits // 8 + 8
+    assert bits is None or len(report) <= bits // 8 + 8
     channel = fddcsi.reconstruct(plan, fddcsi.GainReport.from_bytes(plan, report))
     return Score(
         *errors(channel, draw.truth),
@@ -150,7 +150,8 @@ def tune_codebook(draws: list[Draw], bits: int, precoder: bool) -> Codebook:
     def neighbours(rungs: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
         grids = [(*step, 0, 0) for step in itertools.product((0, -1, 1), repeat=2)]
         others = [(0, 0, -1, 0), (0, 0, 1, 0), *((0, 0, 0, step) for step in (-2, -1, 1, 2))]
-        return (tuple(np.add(rungs, step).tolist()) for step in grids + others)
+        leaps = [(0, step, 0, 0) for step in (-8, -5, -3)]  # off the plateau of unused delays
+        return (tuple(np.add(rungs, step).tolist()) for step in grids + others + leaps)
 
     rungs = min(((size, size, 2, 2) for size in range(0, len(LADDERS[0]), 2)), key=error)
     while (better := min(neighbours(rungs), key=error)) != rungs:
@@ -196,15 +197,22 @@ def print_tables(results: dict[str, Scores]) -> None:
 
     table("NMSE / beamforming loss, in dB", "{:.1f} / {:.2f}", "nmse_db", "loss_db")
     table("Pilots / announcement bytes", "{:.0f} / {:.0f}", "pilots", "announcement_bytes")
-    print("\n| Channel | Method | Estimate within 3 dB | Median estimate − truth | Flagged |")
-    print("|---|---|--:|--:|--:|")
-    for (profile, scores), method in itertools.product(results.items(), ("Type 1", "Type 2")):
-        every = list(itertools.chain(*scores[method].values()))
-        miss = np.array([score.estimated_nmse_db - score.nmse_db for score in every])
-        flagged = np.mean([score.flagged for score in every])
+
+
+def print_verdicts(draws: dict[str, list[Draw]], results: dict[str, Scores]) -> None:
+    print("\nEstimates within 3 dB of the true NMSE, and soundings flagged\n")
+    print("| Channel | Method | Within, budgets | Within, none | NMSE, none | Flagged, budgets |")
+    print("|---|---|--:|--:|--:|--:|")
+    for profile, pilot_type in itertools.product(results, (1, 2)):
+        budgeted = list(itertools.chain(*results[profile][f"Type {pilot_type}"].values()))
+        free = [score_loop(draw, None, pilot_type) for draw in draws[profile]]
+        within = [
+            np.mean([abs(score.estimated_nmse_db - score.nmse_db) <= 3 for score in scores])
+            for scores in (budgeted, free)
+        ]
         print(
-            f"| {profile} | {method} | {np.mean(abs(miss) <= 3):.0%} | "
-            f"{np.median(miss):+.1f} dB | {flagged:.0%} |"
+            f"| {profile} | Type {pilot_type} | {within[0]:.0%} | {within[1]:.0%} | "
+            f"{median(free, 'nmse_db'):.1f} dB | {np.mean([s.flagged for s in budgeted]):.0%} |"
         )
 
 
@@ -243,12 +251,11 @@ def main() -> None:
         link = make_link(data)
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         parser.error(f"cannot use {options.channels} as a file of cdl_generate.py: {error}")
-    results = {
-        profile: score_all(make_draws(link, pairs, options.snr_db))
-        for profile, pairs in data.items()
-        if profile.startswith("CDL")
-    }
+    profiles = [name for name in data if name.startswith("CDL")]
+    draws = {name: make_draws(link, data[name], options.snr_db) for name in profiles}
+    results = {name: score_all(draws[name]) for name in profiles}
     print_tables(results)
+    print_verdicts(draws, results)
     if options.plot:
         plot(results, options.plot, options.force)
 

@@ -55,3 +55,39 @@ def test_no_budget_is_as_good_as_a_huge_one():
     )
     assert loop.median_nmse_db(free) == pytest.approx(loop.median_nmse_db(huge), abs=0.3)
     assert max(len(result.report.to_bytes()) for result in free + huge) < 100
+
+
+def test_type_1_sends_only_the_pilots_that_its_budget_can_use():
+    link = make_link(antennas=16, subcarriers=1200)
+    rng, saved, added = np.random.default_rng(2), [], []
+    for _ in range(15):
+        channels = loop.clustered(link, rng)
+        result = loop.run_loop(link, channels, rng, feedback_bits=32)
+        free = fddcsi.plan_pilots(link, result.paths)
+        assert free.symbols == len(result.paths)
+        saved.append(free.symbols / result.plan.symbols)
+        truth = loop.at_snr(channels[1], 10)
+        noiseless = loop.feed_back(result.plan, loop.pilots(result.plan, truth))[0]
+        added.append(result.nmse_db - nmse_db(noiseless, truth))
+    assert np.median(saved) > 3
+    assert np.mean(added) < 0.2
+
+
+def test_noisier_soundings_get_more_pilots_for_the_same_budget():
+    link, count = make_link(antennas=16, subcarriers=1200), np.arange(20)
+    symbols = [
+        fddcsi.plan_pilots(
+            link,
+            loop.known_paths(link, 2 * count, np.linspace(-1, 1, 20), 0.9**count, noise),
+            feedback_bits=64,
+        ).symbols
+        for noise in (0.01, 10, 1000)
+    ]
+    assert 4 == symbols[0] < symbols[1] < symbols[2] == 20
+
+
+def test_budgets_whose_rounding_error_underflows_are_planned():
+    link = make_link()
+    paths = loop.known_paths(link, [1, 5, 9], [0.1, 0.4, -0.5], [1, 1, 1])
+    for bits in range(3000, 3300, 8):
+        assert fddcsi.plan_pilots(link, paths, feedback_bits=bits).symbols == 3

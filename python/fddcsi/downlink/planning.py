@@ -147,7 +147,7 @@ def _useful_pilots(paths: int, noise: float, water: float) -> float:
     """More than this would measure the gains far more finely than the report can carry them."""
     if not water:
         return math.inf
-    return max(noise / (_NOISE_OVER_ROUNDING * water), _PILOTS_PER_PATH * paths)
+    return max(noise / _NOISE_OVER_ROUNDING / water, _PILOTS_PER_PATH * paths)
 
 
 def _undetected(paths: Paths, uplink: _Uplink) -> float:
