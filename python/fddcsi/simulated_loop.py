@@ -1,7 +1,8 @@
 """The whole loop as one flowgraph: a station, a user, the simulated air and a scorer."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -68,6 +69,15 @@ class SimulatedLoop(gr.top_block):
         self.msg_connect(self._scorer, "scores", self._listener, "scores")
         self.msg_connect(self._scorer, "done", channel, "command")
 
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        try:
+            self.start()  # Ctrl-C may come before this returns
+            yield
+        finally:
+            self.stop()
+            self.wait()
+
     def counters(self) -> Counter[str]:
         return Counter(
             {
@@ -83,9 +93,5 @@ def calibrate_on_splitter(link: Link, **loop_options: Any) -> Calibration:
     """Runs the lab's procedure on the simulated radios; their chains follow from the seed."""
     loop = SimulatedLoop(link, lambda meta, channels: None, **loop_options)
     loop.channel.connect_splitter()
-    loop.start()
-    try:
+    with loop.running():
         return loop.station.measure_chains()
-    finally:
-        loop.stop()
-        loop.wait()

@@ -3,9 +3,9 @@
 import functools
 
 import numpy as np
-import pmt
 import pytest
 from gnuradio import fddcsi, gr
+from support.bad_pdus import NOT_PDUS, spoil
 from support.flowgraphs import Collector, post, post_pdu, running, wait_until
 from support.message_loop import (
     ANGLE,
@@ -18,19 +18,6 @@ from support.message_loop import (
     uplink,
     wait_until_taken,
 )
-
-NOT_PDUS = [
-    pmt.PMT_NIL,
-    pmt.PMT_T,
-    pmt.intern("text"),
-    pmt.make_dict(),
-    pmt.cons(pmt.from_long(1), pmt.from_long(2)),
-    pmt.cons(pmt.from_long(1), pmt.init_u8vector(1, [1])),
-    pmt.cons(pmt.PMT_NIL, pmt.init_f32vector(2, [1, 2])),
-    pmt.cons(pmt.list1(pmt.PMT_T), pmt.init_u8vector(1, [1])),
-]
-ODD_VALUES = [-1, 2**62, float("nan"), 1e300, "text", True, b"", b"\xff" * 9000, np.zeros(0)]
-ODD_VALUES += [np.full(3, np.inf), np.ones(100_000), fddcsi.DeviceTime(2**63, float("nan"))]
 
 
 @functools.cache
@@ -55,25 +42,6 @@ def good_pdus(number):
         "csi": csi,
         "truth": (truth, downlink(number)),
     }
-
-
-def spoil(rng, meta, data):
-    meta, data = dict(meta), data.copy()
-    key = rng.choice(sorted(meta) or ["pdu_num"])
-    match rng.integers(7):
-        case 0:
-            meta.pop(key, None)
-        case 1 | 2:
-            meta[key] = ODD_VALUES[rng.integers(len(ODD_VALUES))]
-        case 3:
-            data = data.ravel()[: rng.integers(data.size)]
-        case 4:
-            data.flat[rng.integers(data.size)] = 255 if data.dtype == np.uint8 else np.nan
-        case 5:
-            data = data.real.astype(rng.choice([float, int]))
-        case 6 if "message" in meta:
-            meta["message"] = bytes([rng.integers(7)]) + rng.bytes(rng.integers(80))
-    return meta, data
 
 
 @pytest.mark.parametrize(

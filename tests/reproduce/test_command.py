@@ -89,7 +89,6 @@ def test_no_worker_outlives_the_command(tmp_path, stop):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=partial(signal.signal, signal.SIGINT, signal.default_int_handler),
     )
     try:
         assert "full-band.csv" in process.stdout.readline()

@@ -12,10 +12,8 @@ from gnuradio import fddcsi
 
 from .flowgraphs import TIMEOUT, wait_until
 
-# A test run in the background hands down an ignored SIGINT.
 _MAIN = """import signal, sys
 from gnuradio.fddcsi.cli import main
-signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.alarm(600)  # should the test itself be killed
 sys.exit(main())"""
 LINK = """version = 1

@@ -12,10 +12,13 @@ import os
 import pkgutil
 import signal
 import sys
+import time
 from collections.abc import Sequence
 
 from .._version import __version__
 from ..waveform import log_to_stderr
+
+_SHUTDOWN_TIME = 2.0  # seconds, after which another Ctrl-C ends the process at once
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -36,11 +39,25 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _interrupt(*_: object) -> None:
+    """A second KeyboardInterrupt would cut the shutdown short, and running blocks then crash."""
+    patient_until = time.monotonic() + _SHUTDOWN_TIME
+
+    def insist(*_: object) -> None:
+        if time.monotonic() > patient_until:
+            os._exit(128 + signal.SIGINT)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, insist)
+    raise KeyboardInterrupt
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     log_to_stderr()
-    # A polite kill closes files just as Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, _interrupt)  # a polite kill closes files just as Ctrl-C does
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, _interrupt)
     try:
         arguments = build_parser().parse_args(argv)
         status: int = arguments.run(arguments)

@@ -120,14 +120,17 @@ def _run_to_the_end(top: gr.top_block, check: Callable[[], None]) -> None:
         ended.set()
 
     top.handle_sigint = False
-    top.start()
-    threading.Thread(target=wait).start()
+    waiter = threading.Thread(target=wait)
     try:
+        top.start()  # Ctrl-C may come before this returns
+        waiter.start()
         while not ended.wait(_POLL_INTERVAL):
             check()
         check()
     finally:
         top.stop()
+        if waiter.ident is None:
+            wait()
         ended.wait()
 
 

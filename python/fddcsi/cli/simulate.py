@@ -68,11 +68,7 @@ def run(arguments: argparse.Namespace) -> int:
     calibrated = arguments.radio == "realistic" and not arguments.no_calibration
     if calibrated:
         loop.station.set_calibration(calibrate_on_splitter(link, **air))
-    try:
-        loop.start()
-        loop.wait()
-    finally:
-        loop.stop()
+    with loop.running():
         loop.wait()
 
     if plot and report.completed:
