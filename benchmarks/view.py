@@ -20,8 +20,8 @@ from PyQt5 import QtCore, QtWidgets
 CASES = {"no view": None, "view": 0.0, "view, slow screen": 0.5}
 
 
-def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> tuple[float, float, float]:
-    """Soundings a second, CPU seconds of this process for each, and pictures a second."""
+def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> list[float]:
+    """Soundings a second, this process's CPU seconds for each, pictures a second, and drops."""
     loop = SimulatedLoop(link, lambda *_: None, soundings=soundings)
     events, view = QtCore.QEventLoop(), None
     if stall is not None:
@@ -34,7 +34,7 @@ def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> tuple[flo
     screen = QtCore.QTimer(interval=10, timeout=lambda: time.sleep(stall or 0))
     if stall:
         screen.start()
-    figures = []
+    figures: list[float] = []
 
     def run() -> None:
         start, cpu = time.perf_counter(), time.process_time()
@@ -42,7 +42,8 @@ def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> tuple[flo
         seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
         done = loop.station.counters()["reconstructor.completed"]
         pictures = view.counters()["pictures"] - 1 if view else 0
-        figures.extend([done / seconds, cpu / done, pictures / seconds])
+        dropped = loop.station.counters()["nomp.overrun"]
+        figures.extend([done / seconds, cpu / done, pictures / seconds, dropped])
         QtCore.QMetaObject.invokeMethod(events, "quit", QtCore.Qt.QueuedConnection)
 
     threading.Thread(target=run, daemon=True).start()
@@ -50,13 +51,14 @@ def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> tuple[flo
     screen.stop()
     if view:
         view.qwidget().hide()
-    return figures[0], figures[1], figures[2]
+        view.qwidget().findChild(QtWidgets.QLabel, "plots").painter.close()
+    return figures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--soundings", type=int, default=300, help="in each run")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--soundings", type=int, default=100, help="in each run")
+    parser.add_argument("--rounds", type=int, default=25)
     arguments = parser.parse_args()
     _application = QtWidgets.QApplication([])
     link = with_short_period(
@@ -74,13 +76,13 @@ def main() -> None:
             for _ in range(arguments.rounds)
         ]
     )
-    print("case               soundings/s  ratio (least, most)  CPU ms a sounding  pictures/s")
+    print("case               soundings/s    ratio (quartiles)  CPU ms each  pictures/s  dropped")
     for case, name in enumerate(CASES):
-        rate, cpu, pictures = np.median(runs[:, case], axis=0)
-        least, ratio, most = np.percentile(runs[:, case, 0] / runs[:, 0, 0], [0, 50, 100])
+        rate, cpu, pictures, _ = np.median(runs[:, case], axis=0)
+        low, ratio, high = np.percentile(runs[:, case, 0] / runs[:, 0, 0], [25, 50, 75])
         print(
-            f"{name:<18} {rate:11.1f}  {ratio:6.2f} ({least:.2f}, {most:.2f})  "
-            f"{cpu * 1e3:17.1f}  {pictures:10.1f}"
+            f"{name:<18} {rate:11.1f}  {ratio:6.2f} ({low:.2f}, {high:.2f})  "
+            f"{cpu * 1e3:11.1f}  {pictures:10.1f}  {runs[:, case, 3].sum():7.0f}"
         )
 
 
