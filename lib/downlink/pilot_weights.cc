@@ -11,6 +11,8 @@ namespace
 {
 
 constexpr double difference_beam_power = 0.01;
+// In units of the noise in one uplink gain: the spread that a lone path may have unnoticed.
+constexpr double unnoticed_spread = 3;
 constexpr int sharing_rounds = 6;
 
 /// The share of the power that goes everywhere, so that the user hears paths without an anchor.
@@ -53,6 +55,21 @@ private:
     int d_left = 0;
 };
 
+/// Any real spread makes the uplink find more paths at about the same delay. This is their share
+/// of the power, with what it could have overlooked; `total` is the anchors' power.
+double most_spread(const Model& model, const Anchor& anchor, double total)
+{
+    const Band& band = model.band;
+    double spread =
+        unnoticed_spread / (model.snr * band.subcarriers * band.antennas) + model.unannounced;
+    for (const Anchor& other : model.anchors) {
+        const double cells = (other.per_tone - anchor.per_tone) * band.subcarriers;
+        if (&other != &anchor)
+            spread += std::exp2(-other.level - cells * cells * M_LOG2E) / total;
+    }
+    return spread;
+}
+
 /// The amplitudes of each anchor's sum and difference beams. Each round moves power to the beams
 /// that lower the expected error most; all of it is smooth, so rounding cannot tip a choice.
 std::vector<double> beam_amplitudes(const Model& model, double pilots)
@@ -70,7 +87,8 @@ std::vector<double> beam_amplitudes(const Model& model, double pilots)
     std::vector<double> overlap(beams * beams), prior(beams);
     for (std::size_t left = 0; left < anchors; ++left) {
         prior[2 * left] = std::exp2(-model.anchors[left].level) / sum;
-        prior[2 * left + 1] = prior[2 * left] * difference_beam_power;
+        prior[2 * left + 1] = 1 / (1 / (prior[2 * left] * difference_beam_power) +
+                                   1 / most_spread(model, model.anchors[left], sum));
         for (std::size_t right = 0; right <= left; ++right) {
             const auto products = correlate(shapes, directions[left], directions[right]);
             for (int a = 0; a < 2; ++a)

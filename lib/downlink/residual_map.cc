@@ -14,6 +14,8 @@ constexpr int oversampling = 2;
 constexpr double threshold_margin = 6;
 // Weaker peaks than this share of the strongest may be its sidelobes, and wait for the next map.
 constexpr double sidelobe_share = 0.08;
+// The pilots' beams spread a path over other directions at its own delay, up to this share.
+constexpr double leakage_share = 0.5;
 // Of the delays that the comb confuses, the share taken to lie before the strongest anchor.
 constexpr double early_share = 0.3;
 // In deviations of the noise. Its tail is long, and a false alarm spoils the error estimate.
@@ -79,6 +81,15 @@ bool ResidualMap::is_peak(int delay, int direction) const
     return true;
 }
 
+bool ResidualMap::may_be_leakage(int delay, int direction) const
+{
+    for (int later = -oversampling; later <= oversampling; ++later)
+        for (int other = 0; other < d_directions; ++other)
+            if (leakage_share * strength(delay + later, other) > strength(delay, direction))
+                return true;
+    return false;
+}
+
 ResidualMap::Peak ResidualMap::peak_at(int delay, int direction) const
 {
     const auto offset = [&](int later, int aside) {
@@ -118,7 +129,8 @@ std::vector<ResidualMap::Peak> ResidualMap::peaks() const
     std::vector<Peak> peaks;
     for (int delay = 0; strongest > least && delay < d_delays.size(); ++delay)
         for (int direction = 0; direction < d_directions; ++direction)
-            if (d_strength(direction, delay) > least && is_peak(delay, direction))
+            if (d_strength(direction, delay) > least && is_peak(delay, direction) &&
+                !may_be_leakage(delay, direction))
                 peaks.push_back(peak_at(delay, direction));
     std::sort(peaks.begin(), peaks.end(), [](auto& a, auto& b) { return a.power > b.power; });
     return peaks;

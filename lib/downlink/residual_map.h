@@ -34,6 +34,7 @@ private:
     /// Over the noise; bins wrap around.
     double strength(int delay, int direction) const;
     bool is_peak(int delay, int direction) const;
+    bool may_be_leakage(int delay, int direction) const;
     Peak peak_at(int delay, int direction) const;
     double threshold() const;
 

@@ -107,8 +107,9 @@ def test_a_phase_drift_across_symbols_is_taken_out(antennas, per_symbol, delay, 
     assert nmse_db(feed_back(plan, received)[0], truth) < -35
 
 
-def test_user_finds_a_path_that_the_uplink_lacked():
-    link, rng = make_link(antennas=8), np.random.default_rng(4)
+@pytest.mark.parametrize("seed", range(6))
+def test_user_finds_a_path_that_the_uplink_lacked_and_not_its_leakage(seed):
+    link, rng = make_link(antennas=8), np.random.default_rng(seed)
     paths = six_paths(link, rng)
     plan = fddcsi.plan_pilots(link, paths)
     extra = response(link.downlink, [27.3 * cell(link)], [-1.2], [0.8])

@@ -119,3 +119,15 @@ def test_too_large_a_plan_is_refused():
     paths = known_paths(link, np.arange(64), np.zeros(64), np.ones(64))
     with pytest.raises(ValueError, match="wider comb"):
         fddcsi.plan_pilots(link, paths, comb=1, method="published")
+
+
+def test_a_lone_path_gets_the_power_that_a_cluster_spends_beside_its_beam():
+    link = make_link(antennas=16)
+
+    def gain(cells, angles, gains):
+        plan = fddcsi.plan_pilots(link, known_paths(link, cells, angles, gains, 1e-3), 2, comb=1)
+        return np.mean(abs((steering(link, 0.3)[plan.subcarrier] * plan.weights).sum(1)) ** 2)
+
+    all_of_the_beamed_power = 16 * (1 - 0.12 - 0.6 / 16)
+    assert gain([5], [0.3], [1]) > 0.7 * all_of_the_beamed_power
+    assert gain([5, 5.2], [0.3, 0.3], [1, 0.5]) < 0.6 * all_of_the_beamed_power

@@ -53,7 +53,7 @@ def test_version_1_of_the_announcement(plan):
     np.testing.assert_allclose(plan.delay / loop.cell(LINK), [2.25, -7.9, 11.4, 11.4], atol=0.01)
     np.testing.assert_allclose(np.sin(plan.angle), [0.2955, -0.5646, 0.9975, -1], atol=0.003)
     np.testing.assert_allclose(
-        plan.weights[[0, 224], [0, 3]], [0.00989 + 0.48069j, 0.04567 - 0.35262j], atol=1e-5
+        plan.weights[[0, 224], [0, 3]], [0.02579 + 0.30973j, 0.05860 - 0.27363j], atol=1e-5
     )
 
 
