@@ -2,6 +2,7 @@
 
 import argparse
 import itertools
+import multiprocessing
 import os
 from collections.abc import Iterator, Mapping
 from functools import cache
@@ -253,7 +254,8 @@ def main() -> None:
         parser.error(f"cannot use {options.channels} as a file of cdl_generate.py: {error}")
     profiles = [name for name in data if name.startswith("CDL")]
     draws = {name: make_draws(link, data[name], options.snr_db) for name in profiles}
-    results = {name: score_all(draws[name]) for name in profiles}
+    with multiprocessing.Pool(len(profiles)) as pool:
+        results = dict(zip(profiles, pool.map(score_all, draws.values()), strict=True))
     print_tables(results)
     print_verdicts(draws, results)
     if options.plot:

@@ -13,7 +13,7 @@ namespace
 // posterior overstates the error where paths have no spread, and understates it where they have.
 constexpr double specular_factor = 0.8, spread_factor = 0.65, most_spread = 1.7;
 // What stays unfound, over the faintest findable power, for each path that was found.
-constexpr double unfound_share = 0.07;
+constexpr double unfound_share = 0.14;
 
 // The model does not fit if more than this share of the channel is unexpectedly outside it,
 constexpr double most_unmodelled = 0.1;
