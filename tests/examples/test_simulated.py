@@ -180,7 +180,8 @@ def test_an_example_ends_quietly_and_leaves_no_process(generated, tmp_path, name
         start_new_session=True,
     )
     try:
-        painter = int(process.stdout.readline())
+        # GNU Radio logs to stdout too.
+        painter = next(int(line) for line in process.stdout if line.strip().isdigit())
         assert is_running(painter)
         os.killpg(process.pid, ending)  # a terminal signals the whole group
         _, complaints = process.communicate(timeout=TIMEOUT)
