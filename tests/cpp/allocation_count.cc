@@ -30,6 +30,17 @@ void __sanitizer_malloc_hook(const volatile void*, std::size_t)
     ++count;
 }
 
+#if defined(__SANITIZE_THREAD__) || __has_feature(thread_sanitizer)
+// This one does not call it for memalign, which FFTW uses.
+void* __interceptor_memalign(std::size_t, std::size_t);
+
+void* memalign(std::size_t alignment, std::size_t size) noexcept
+{
+    ++count;
+    return __interceptor_memalign(alignment, size);
+}
+#endif
+
 #else
 
 void* __libc_malloc(std::size_t);
