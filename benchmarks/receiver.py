@@ -4,6 +4,7 @@ Four channels carry a sounding with a 200-byte report every millisecond, at 10 d
 """
 
 import argparse
+import resource
 import time
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,7 @@ class Figures(NamedTuple):
     dropped: int  # of those, that gave no paths
     extractor_time: float  # CPU seconds a sounding
     total_time: float  # the same for the whole process, with the stand-in for the radio
+    growth: float  # megabytes of memory, from a tenth of the run to its end
 
 
 def make_link(sample_rate: float) -> fddcsi.Link:
@@ -119,6 +121,10 @@ def thread_time(name: str) -> float | None:
     return None
 
 
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+
+
 def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
     """Runs at the radio's own rate and counts drops, or else flat out and losing nothing."""
     link, top = make_link(sample_rate), gr.top_block()
@@ -131,13 +137,15 @@ def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
 
     cpu_before = time.process_time()
     top.start()
-    extractor_time = float("nan")
+    extractor_time, warm = float("nan"), resident_megabytes()
     while extractor.counters()["bursts"] < soundings * 0.8:
         time.sleep(0.05)
         seconds, bursts = thread_time("pilot_extractor"), extractor.counters()["bursts"]
         if seconds is None:
             break
         extractor_time = seconds / max(bursts, 1)
+        if bursts < soundings / 10:
+            warm = resident_megabytes()
     top.wait()
     return Figures(
         sample_rate=sample_rate * soundings * 1e-3 / (time.monotonic() - radio.began),
@@ -145,6 +153,7 @@ def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
         dropped=soundings - nomp.counters()["soundings"],
         extractor_time=extractor_time,
         total_time=(time.process_time() - cpu_before) / soundings,
+        growth=resident_megabytes() - warm,
     )
 
 
@@ -152,15 +161,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--soundings", type=int, default=3000)
     soundings = parser.parse_args().soundings
-    print("| Radio, MS/s | Run | Sustained, MS/s | Dropped | Extractor, µs | All, µs |")
-    print("|---|---|---|---|---|---|")
+    print(
+        "| Radio, MS/s | Run | Sustained, MS/s | Dropped | Extractor, µs | All, µs | Growth, MB |"
+    )
+    print("|---|---|---|---|---|---|---|")
     for sample_rate in SPACINGS:
         for paced in (True, False):
             figures = measure(sample_rate, paced, soundings)
             print(
                 f"| {sample_rate / 1e6:g} | {'paced' if paced else 'flat out'} "
                 f"| {figures.sample_rate / 1e6:.1f} | {figures.dropped} of {figures.soundings} "
-                f"| {figures.extractor_time * 1e6:.0f} | {figures.total_time * 1e6:.0f} |"
+                f"| {figures.extractor_time * 1e6:.0f} | {figures.total_time * 1e6:.0f} "
+                f"| {figures.growth:.1f} |"
             )
 
 

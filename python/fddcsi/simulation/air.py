@@ -64,7 +64,7 @@ class Air:
             noise = Noise(link.antennas if end is End.STATION else 1, seed, end)
             receiver = Receiver(noise, self._medium.noise_rms(end.other, first))
             self._sides[end] = Side(clocks[end], receiver, timetable)
-        self._station, self._user = self._sides[End.STATION], self._sides[End.USER]
+        self._station = self._sides[End.STATION]
 
         self.tally = Tally("fdd_channel")
         self.on_truth: Callable[[Meta, Samples], None] = lambda meta, channel: None
