@@ -25,7 +25,10 @@ LADDERS = (  # of the codebook's parameters
     (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32),
     (1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 32),
     (8, 16, 32, 64, 100),
-    ((1, 2, 6), (1, 3, 6), (2, 3, 4.5), (2, 4, 4.5), (3, 3, 3), (3, 4, 3), (4, 4, 2), (4, 5, 2)),
+    (
+        *((1, 2, 6), (1, 3, 6), (2, 3, 4.5), (2, 4, 4.5), (3, 3, 3)),
+        *((3, 4, 3), (4, 4, 2), (4, 5, 2), (4, 5, 2.5), (5, 5, 1.3)),
+    ),
 )
 STYLES = {
     "Type 1": {"color": "C0", "marker": "o"},
@@ -53,6 +56,7 @@ class Score(NamedTuple):
     flagged: bool = False
 
 
+Rungs = tuple[int, ...]  # a place on each ladder
 Scores = dict[str, dict[int, list[Score]]]  # by method and budget
 
 
@@ -133,51 +137,72 @@ def codebook_error(codebook: Codebook, draw: Draw) -> float:
     return metric(channel, draw.truth)
 
 
-def tune_codebook(draws: list[Draw], bits: int, precoder: bool) -> Codebook:
-    """Descends the ladders of parameters, with hindsight of the true error."""
+def tune_codebook(
+    draws: list[Draw], bits: int, precoder: bool, starts: list[list[Rungs]]
+) -> tuple[Codebook, Rungs]:
+    """Descends the ladders from the best of each group of starts, knowing the true error."""
     shape = draws[0].truth[PORT_COMB // 2 :: PORT_COMB].shape
 
-    def make(rungs: tuple[int, ...]) -> Codebook:
+    def make(rungs: Rungs) -> Codebook:
         *grid, quantiser = (ladder[rung] for ladder, rung in zip(LADDERS, rungs, strict=True))
         return Codebook(*shape, Parameters(*grid, *quantiser), bits + SPARE_BITS, precoder)
 
     @cache
-    def error(rungs: tuple[int, ...]) -> float:
+    def error(rungs: Rungs) -> float:
         inside = all(0 <= rung < len(ladder) for ladder, rung in zip(LADDERS, rungs, strict=True))
         if not inside or not (codebook := make(rungs)).coefficients:
             return np.inf
         return np.mean([codebook_error(codebook, draw) for draw in draws[:TUNING_DRAWS]])
 
-    def neighbours(rungs: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    def neighbours(rungs: Rungs) -> Iterator[Rungs]:
         grids = [(*step, 0, 0) for step in itertools.product((0, -1, 1), repeat=2)]
         others = [(0, 0, -1, 0), (0, 0, 1, 0), *((0, 0, 0, step) for step in (-2, -1, 1, 2))]
         leaps = [(0, step, 0, 0) for step in (-8, -5, -3)]  # off the plateau of unused delays
         return (tuple(np.add(rungs, step).tolist()) for step in grids + others + leaps)
 
-    rungs = min(((size, size, 2, 2) for size in range(0, len(LADDERS[0]), 2)), key=error)
-    while (better := min(neighbours(rungs), key=error)) != rungs:
-        rungs = better
-    return make(rungs)
+    def descend(rungs: Rungs) -> Rungs:
+        while (better := min(neighbours(rungs), key=error)) != rungs:
+            rungs = better
+        return rungs
+
+    rungs = min((descend(min(group, key=error)) for group in starts if group), key=error)
+    return make(rungs), rungs
 
 
-def score_codebook(draws: list[Draw], bits: int) -> list[Score]:
+def score_codebooks(draws: list[Draw], budgets: list[int]) -> dict[int, list[Score]]:
     """Each of the two errors is that of a codebook made and tuned for it."""
-    codebooks = [tune_codebook(draws, bits, precoder) for precoder in (False, True)]
-    pilots = codebooks[0].subbands * codebooks[0].ports
-    return [Score(*(codebook_error(each, draw) for each in codebooks), pilots) for draw in draws]
+    coarse = [(size, size, 2, 2) for size in range(0, len(LADDERS[0]), 2)]
+    fine = [(size + 1, size + 1, 4, 7) for size, *_ in coarse]
+    scores, last = {}, []
+    for bits in sorted(set(budgets)):
+        explicit, rungs = tune_codebook(draws, bits, False, [coarse, fine + last[:1]])
+        # A precoder is slow to tune, and only small budgets trap it far from the other's choice.
+        starts = [[rungs, *last[1:]], coarse if bits <= BUDGETS[2] else []]
+        precoder, precoder_rungs = tune_codebook(draws, bits, True, starts)
+        last = [rungs, precoder_rungs]
+        pilots = explicit.subbands * explicit.ports
+        scores[bits] = [
+            Score(codebook_error(explicit, draw), codebook_error(precoder, draw), pilots)
+            for draw in draws
+        ]
+    return scores
 
 
 def score_all(draws: list[Draw]) -> Scores:
-    scores: Scores = {method: {} for method in STYLES}
+    loops = {"Type 1": {}, "Type 2": {"pilot_type": 2}, "Published": {"published": True}}
+    scores = {
+        method: {bits: [score_loop(draw, bits, **options) for draw in draws] for bits in BUDGETS}
+        for method, options in loops.items()
+    }
+    totals = {
+        bits: bits + 8 * int(median(scores["Type 1"][bits], "announcement_bytes"))
+        for bits in BUDGETS
+    }
+    codebooks = score_codebooks(draws, [*BUDGETS, *totals.values()])
+    scores["Codebook"] = {bits: codebooks[bits] for bits in BUDGETS}
+    scores["Codebook + announcement"] = {bits: codebooks[totals[bits]] for bits in BUDGETS}
     unaided = [score_no_feedback(draw) for draw in draws]
-    for bits in BUDGETS:
-        scores["Type 1"][bits] = [score_loop(draw, bits) for draw in draws]
-        scores["Type 2"][bits] = [score_loop(draw, bits, pilot_type=2) for draw in draws]
-        scores["Published"][bits] = [score_loop(draw, bits, published=True) for draw in draws]
-        scores["Codebook"][bits] = score_codebook(draws, bits)
-        announced = 8 * int(median(scores["Type 1"][bits], "announcement_bytes"))
-        scores["Codebook + announcement"][bits] = score_codebook(draws, bits + announced)
-        scores["No feedback"][bits] = unaided
+    scores["No feedback"] = dict.fromkeys(BUDGETS, unaided)
     return scores
 
 
@@ -228,10 +253,11 @@ def plot(results: dict[str, Scores], path: Path, overwrite: bool) -> None:
             axes.set_xticks(BUDGETS, map(str, BUDGETS))
             axes.grid(True, alpha=0.3)
         column[0].set_title(profile)
-        column[1].set(xlabel="Feedback bits", ylim=(0, None))
+        column[1].set(xlabel="Feedback bits", yscale="log", ylim=(0.007, 10))
+        column[1].yaxis.set_major_formatter("{x:g}")
     grid[0, 0].set_ylabel("NMSE (dB)")
     grid[1, 0].set_ylabel("Beamforming loss (dB)")
-    grid[0, 0].legend(loc="lower left", fontsize="small")
+    grid[1, 0].legend(loc="lower left", fontsize="small")
     plots.save_figure(figure, path, overwrite)
 
 
