@@ -1,6 +1,6 @@
 """The speed of the receive flowgraph: burst detection, pilot extraction and NOMP.
 
-Four channels carry a sounding with a 200-byte report every millisecond, at 10 dB through six paths.
+Four channels carry a sounding with a 64-byte report every millisecond, at 10 dB through six paths.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from gnuradio.fddcsi.waveform import uplink_burst
 SPACINGS = {30.72e6: 15e3, 153.6e6: 75e3}
 RECORDED_SOUNDINGS = 8
 SNR_DB = 10
-REPORT_BYTES = 200
+REPORT_BYTES = 64  # twice what six paths need
 DRIVER_BUFFER = 0.01  # seconds that a radio can hold before it overflows
 
 
@@ -86,7 +86,7 @@ class Radio(gr.sync_block):
     def work(self, _: list, outputs: list[np.ndarray]) -> int:
         self.began = self.began or time.monotonic()
         if self._paced:
-            self._keep_pace()
+            self._keep_pace(len(outputs[0]))
         if self._position >= self._end:
             return -1
         first = self._position % self._recording.shape[1]
@@ -102,9 +102,10 @@ class Radio(gr.sync_block):
     def _waiting(self) -> int:
         return int((time.monotonic() - self.began) * self._rate) - self._position
 
-    def _keep_pace(self) -> None:
-        time.sleep(max(0, 0.5e-3 - self._waiting() / self._rate))
-        if self._waiting() > DRIVER_BUFFER * self._rate:
+    def _keep_pace(self, room: int) -> None:
+        time.sleep(max(0, 1e-3 - self._waiting() / self._rate))
+        # Only a lack of room counts: this block may be late for the GIL, and gr-uhd's cannot.
+        if self._waiting() > room + DRIVER_BUFFER * self._rate:
             self._position += self._waiting() - 1
             now = DeviceTime(0, 0.0).after(self._position / self._rate)
             self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), to_pmt(now))
@@ -140,7 +141,7 @@ def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
     extractor_time, warm = float("nan"), resident_megabytes()
     while extractor.counters()["bursts"] < soundings * 0.8:
         time.sleep(0.05)
-        seconds, bursts = thread_time("pilot_extractor"), extractor.counters()["bursts"]
+        seconds, bursts = thread_time("pilot_extr"), extractor.counters()["bursts"]
         if seconds is None:
             break
         extractor_time = seconds / max(bursts, 1)

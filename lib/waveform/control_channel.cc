@@ -9,7 +9,8 @@ namespace gr::fddcsi::waveform
 namespace
 {
 
-// Above this ratio the plain estimate costs the decoder nothing that it needs.
+// Above this ratio, or half of it on several antennas, the plain estimate costs the decoder nothing
+// that it needs.
 constexpr double clean_snr = 10;
 // Single precision resolves no more than this.
 constexpr double max_snr = 1e14;
@@ -66,7 +67,7 @@ const ControlChannel* Training::train(const History& history, std::int64_t start
     average_periods();
     if (!(d_channel.signal > 0))
         return nullptr;
-    if (d_channel.signal < clean_snr * d_channel.noise)
+    if (d_channel.signal * std::min(d_antennas, 2) < clean_snr * d_channel.noise)
         suppress_noise();
     pick_subcarriers();
     return &d_channel;

@@ -40,6 +40,9 @@ public:
         for (int antenna = 0; antenna < d_antennas; ++antenna) {
             Sample* head = &d_samples[antenna * d_stride + d_head];
             std::copy_n(streams[antenna] + offset, count, head);
+            // Another core wrote the stream, so it is far away; and it is read only once.
+            for (int next = count; next < 2 * count; next += 8)
+                __builtin_prefetch(streams[antenna] + offset + next, 0, 0);
             // The first block is repeated past the end, so that any block reads in one piece.
             if (d_head < d_block)
                 std::copy_n(head, count, head + d_size);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// PMT's own conversions go through Python lists, which is too slow for channel matrices.
+// PMT's own conversions go through Python for each value, and cost more than NOMP itself.
 #include <gnuradio/fddcsi/backlog.h>
 
 #include <pybind11/complex.h>
@@ -59,12 +59,139 @@ py::array to_array(const pmt::pmt_t& vector)
     throw py::value_error("expected a c32, f64, s64 or u8 vector");
 }
 
+/// Between PMTs and the Python values that python/fddcsi/pdu.py describes.
+class Converter
+{
+public:
+    explicit Converter(py::type device_time)
+        : d_device_time(std::move(device_time)),
+          d_numpy_scalar(py::module::import("numpy").attr("generic"))
+    {
+    }
+
+    pmt::pmt_t to_pmt(const py::handle& value) const
+    {
+        if (py::isinstance<py::float_>(value))
+            return pmt::from_double(value.cast<double>());
+        if (py::isinstance<py::bool_>(value))
+            return pmt::from_bool(value.cast<bool>());
+        if (py::isinstance<py::int_>(value))
+            return pmt::from_long(checked<long>(value));
+        if (py::isinstance<py::array>(value))
+            return to_vector(py::reinterpret_borrow<py::array>(value));
+        if (py::isinstance<py::str>(value))
+            return pmt::intern(value.cast<std::string>());
+        if (py::isinstance<py::bytes>(value)) {
+            const auto bytes = value.cast<std::string>();
+            return pmt::init_u8vector(bytes.size(),
+                                      reinterpret_cast<const std::uint8_t*>(bytes.data()));
+        }
+        if (py::isinstance<py::dict>(value))
+            return to_dict(py::reinterpret_borrow<py::dict>(value));
+        if (py::isinstance(value, d_device_time))
+            return pmt::make_tuple(pmt::from_uint64(checked<std::uint64_t>(value.attr("seconds"))),
+                                   pmt::from_double(checked<double>(value.attr("fraction"))));
+        if (py::isinstance<pmt::pmt_base>(value))
+            return value.cast<pmt::pmt_t>();
+        if (py::isinstance(value, d_numpy_scalar))
+            if (const auto plain = value.attr("item")(); !py::isinstance(plain, d_numpy_scalar))
+                return to_pmt(plain);
+        throw py::type_error("a " + type_name(value) + " cannot go into a PDU");
+    }
+
+    py::object from_pmt(const pmt::pmt_t& value) const
+    {
+        if (pmt::is_real(value))
+            return py::float_(pmt::to_double(value));
+        if (pmt::is_integer(value))
+            return py::int_(pmt::to_long(value));
+        if (pmt::is_uint64(value))
+            return py::int_(pmt::to_uint64(value));
+        if (pmt::is_bool(value))
+            return py::bool_(pmt::to_bool(value));
+        if (pmt::is_symbol(value))
+            return py::str(pmt::symbol_to_string(value));
+        if (pmt::is_u8vector(value))
+            return to_array(value).attr("tobytes")();
+        if (pmt::is_c32vector(value) || pmt::is_f64vector(value) || pmt::is_s64vector(value))
+            return to_array(value);
+        if (pmt::is_tuple(value) && pmt::length(value) == 2) {
+            const auto seconds = pmt::tuple_ref(value, 0), fraction = pmt::tuple_ref(value, 1);
+            if (pmt::is_uint64(seconds) && pmt::is_real(fraction))
+                return d_device_time(pmt::to_uint64(seconds), pmt::to_double(fraction));
+        }
+        return py::cast(value);
+    }
+
+    py::dict read_dict(pmt::pmt_t entries) const
+    {
+        py::dict meta;
+        for (; !pmt::is_null(entries); entries = pmt::cdr(entries)) {
+            const auto entry = pmt::is_pair(entries) ? pmt::car(entries) : pmt::PMT_NIL;
+            if (!pmt::is_pair(entry) || !pmt::is_symbol(pmt::car(entry)))
+                throw py::value_error("metadata must be a dict whose keys are symbols");
+            meta[from_pmt(pmt::car(entry))] = from_pmt(pmt::cdr(entry));
+        }
+        return meta;
+    }
+
+    pmt::pmt_t join(const py::dict& meta, const py::handle& data) const
+    {
+        return pmt::cons(to_dict(meta), to_pmt(data));
+    }
+
+    py::tuple split(const pmt::pmt_t& message, std::size_t max_values) const
+    {
+        if (!pmt::is_pair(message) || !pmt::is_uniform_vector(pmt::cdr(message)))
+            throw py::value_error("not a PDU: expected a pair of a dict and a uniform vector");
+        if (pmt::length(pmt::cdr(message)) > max_values)
+            throw py::value_error("a PDU may hold at most " + std::to_string(max_values) +
+                                  " values");
+        return py::make_tuple(read_dict(pmt::car(message)), to_array(pmt::cdr(message)));
+    }
+
+private:
+    static std::string type_name(const py::handle& value)
+    {
+        return py::type::of(value).attr("__name__").cast<std::string>();
+    }
+
+    template <typename Number>
+    static Number checked(const py::handle& value)
+    {
+        try {
+            return value.cast<Number>();
+        } catch (const py::cast_error&) {
+            throw py::value_error("a PDU cannot hold " + py::repr(value).cast<std::string>());
+        }
+    }
+
+    pmt::pmt_t to_dict(const py::dict& values) const
+    {
+        auto entries = pmt::make_dict();
+        for (const auto& [key, value] : values) {
+            if (!py::isinstance<py::str>(key))
+                throw py::type_error("a PDU's keys are strings, not " + type_name(key));
+            entries = pmt::acons(to_pmt(key), to_pmt(value), entries);
+        }
+        return entries;
+    }
+
+    py::object d_device_time, d_numpy_scalar;
+};
+
 } // namespace
 
 PYBIND11_MODULE(_messaging, module)
 {
     py::module::import("gnuradio.gr");
-    module.def("to_vector", to_vector);
-    module.def("to_array", to_array, py::arg("vector").none(false));
+    const auto message = py::arg("message").none(false);
+    py::class_<Converter>(module, "Converter")
+        .def(py::init<py::type>())
+        .def("to_pmt", &Converter::to_pmt)
+        .def("from_pmt", &Converter::from_pmt, message)
+        .def("read_dict", &Converter::read_dict, message)
+        .def("join", &Converter::join)
+        .def("split", &Converter::split, message, py::arg("max_values"));
     module.def("subscriber_backlog", gr::fddcsi::subscriber_backlog);
 }

@@ -4,11 +4,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
 from . import limits
-from ._messaging import to_array, to_vector
+from ._messaging import Converter
 
 Meta = dict[str, Any]
 
@@ -27,21 +26,20 @@ class DeviceTime(NamedTuple):
         return (self.seconds - earlier.seconds) + (self.fraction - earlier.fraction)
 
 
+_CONVERTER = Converter(DeviceTime)
+
+
 def make_pdu(meta: Meta, data: NDArray[Any] | bytes) -> Any:
     """An array of more than one axis is flattened, and its shape goes under the key `shape`."""
     entries = {key: value for key, value in meta.items() if key != "shape"}
     if isinstance(data, np.ndarray) and data.ndim > 1:
         entries["shape"] = np.array(data.shape)
-    return pmt.cons(to_pmt(entries), to_pmt(data))
+    return _CONVERTER.join(entries, data)
 
 
 def read_pdu(message: Any) -> tuple[Meta, NDArray[Any]]:
     """The inverse of `make_pdu`. Raises ValueError for anything that is not a PDU."""
-    if not pmt.is_pair(message) or not pmt.is_uniform_vector(pmt.cdr(message)):
-        raise ValueError("not a PDU: expected a pair of a dict and a uniform vector")
-    if pmt.length(pmt.cdr(message)) > limits.MAX_PDU_VALUES:
-        raise ValueError(f"a PDU may hold at most {limits.MAX_PDU_VALUES} values")
-    meta, data = read_dict(pmt.car(message)), to_array(pmt.cdr(message))
+    meta, data = _CONVERTER.split(message, limits.MAX_PDU_VALUES)
     if "shape" in meta:
         shape = np.asarray(meta.pop("shape"))
         if shape.ndim != 1 or shape.dtype.kind != "i" or math.prod(shape.tolist()) != data.size:
@@ -51,14 +49,7 @@ def read_pdu(message: Any) -> tuple[Meta, NDArray[Any]]:
 
 
 def read_dict(entries: Any) -> Meta:
-    meta = {}
-    while not pmt.is_null(entries):
-        entry = pmt.car(entries) if pmt.is_pair(entries) else pmt.PMT_NIL
-        if not pmt.is_pair(entry) or not pmt.is_symbol(pmt.car(entry)):
-            raise ValueError("metadata must be a dict whose keys are symbols")
-        meta[pmt.symbol_to_string(pmt.car(entry))] = from_pmt(pmt.cdr(entry))
-        entries = pmt.cdr(entries)
-    return meta
+    return _CONVERTER.read_dict(entries)
 
 
 def require(meta: Meta, key: str, kind: type) -> Any:
@@ -69,50 +60,10 @@ def require(meta: Meta, key: str, kind: type) -> Any:
 
 
 def to_pmt(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, np.ndarray):
-        return to_vector(value)
-    if isinstance(value, bool):
-        return pmt.from_bool(value)
-    if isinstance(value, int):
-        return pmt.from_long(value)
-    if isinstance(value, float):
-        return pmt.from_double(value)
-    if isinstance(value, str):
-        return pmt.intern(value)
-    if isinstance(value, bytes):
-        return to_vector(np.frombuffer(value, np.uint8))
-    if isinstance(value, DeviceTime):
-        return pmt.make_tuple(pmt.from_uint64(value.seconds), pmt.from_double(value.fraction))
-    if isinstance(value, dict):
-        entries = pmt.make_dict()
-        for key, entry in value.items():
-            entries = pmt.dict_add(entries, pmt.intern(key), to_pmt(entry))
-        return entries
-    if isinstance(value, pmt.pmt_base):
-        return value
-    raise TypeError(f"a {type(value).__name__} cannot go into a PDU")
+    """Takes numbers, strings, bytes, arrays, a `DeviceTime`, dicts of these, and PMTs."""
+    return _CONVERTER.to_pmt(value)
 
 
 def from_pmt(value: Any) -> Any:
     """A value that has no Python form here stays a PMT, so users' own keys pass through."""
-    if pmt.is_real(value):
-        return pmt.to_double(value)
-    if pmt.is_integer(value):
-        return pmt.to_long(value)
-    if pmt.is_uint64(value):
-        return pmt.to_uint64(value)
-    if pmt.is_bool(value):
-        return pmt.to_bool(value)
-    if pmt.is_symbol(value):
-        return pmt.symbol_to_string(value)
-    if pmt.is_u8vector(value):
-        return to_array(value).tobytes()
-    if pmt.is_c32vector(value) or pmt.is_f64vector(value) or pmt.is_s64vector(value):
-        return to_array(value)
-    if pmt.is_tuple(value) and pmt.length(value) == 2:
-        seconds, fraction = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
-        if pmt.is_uint64(seconds) and pmt.is_real(fraction):
-            return DeviceTime(pmt.to_uint64(seconds), pmt.to_double(fraction))
-    return value
+    return _CONVERTER.from_pmt(value)

@@ -1,5 +1,6 @@
 import numpy as np
 import pmt
+import pytest
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.pdu import DeviceTime, make_pdu, read_pdu
@@ -16,6 +17,19 @@ def relay_graph(backlog):
     top, relay, collector = gr.top_block(), Relay(backlog), Collector()
     top.msg_connect(relay, "pdus", collector, "pdus")
     return top, relay, collector
+
+
+def test_metadata_is_an_ordinary_pmt_dict():
+    meta = {"count": np.int64(3), "level": np.float32(0.5), "on": np.True_, "own": pmt.PMT_NIL}
+    entries = pmt.car(make_pdu(meta, b""))
+    assert pmt.is_dict(entries)
+    assert pmt.to_python(entries) == {"count": 3, "level": 0.5, "on": True, "own": None}
+
+
+@pytest.mark.parametrize("meta", [{"a": None}, {"a": 1j}, {"a": 2**70}, {1: 1}, {"a": [1]}])
+def test_what_a_pdu_cannot_hold_is_named(meta):
+    with pytest.raises((TypeError, ValueError), match="PDU"):
+        make_pdu(meta, b"")
 
 
 def test_a_pdu_keeps_its_values_and_shape():

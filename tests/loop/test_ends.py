@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import fddcsi
+from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.simulated_loop import SimulatedLoop, with_short_period
 from support.flowgraphs import Collector, post_pdu, run_to_end, running, wait_until
 from support.links import make_link
@@ -103,3 +104,19 @@ def test_data_rides_behind_the_pilots():
     used = LINK.on_air().downlink_mask
     assert np.array_equal(np.sign((heard[1] * heard[0].conj()).real)[used], signs[used])
     assert np.mean(abs(heard[:, used]) ** 2) == pytest.approx(4, rel=0.1)
+
+
+def test_simulated_time_waits_for_whoever_listens_to_the_truth():
+    loop, scores = make_loop(soundings=30)
+    listener, leads = MessageBlock("slow_listener"), []
+
+    def take(meta, _):
+        if meta["pdu_num"] == 0:  # it stays stuck until the channel has lost patience once
+            wait_until(lambda: loop.channel.counters()["stalled"] or len(scores) == 30)
+        leads.append(loop.channel.counters()["soundings"] - meta["pdu_num"])
+
+    listener.on_pdu("truth", take)
+    loop.msg_connect(loop.channel, "truth", listener, "truth")
+    run_to_end(loop)
+    assert len(scores) == 30 <= len(leads)
+    assert max(leads) <= 21

@@ -52,8 +52,11 @@ class MessageBlock(gr.basic_block):
     def __init__(self, name: str, outputs: tuple[str, ...] = ()) -> None:
         gr.basic_block.__init__(self, name=name, in_sig=None, out_sig=None)
         self.tally = Tally(name)
-        for port in outputs:
-            self.message_port_register_out(pmt.intern(port))
+        self._outputs = {port: pmt.intern(port) for port in outputs}
+        for symbol in self._outputs.values():
+            self.message_port_register_out(symbol)
+        # GNU Radio finds these by way of a failed look-up, which is slow.
+        self.nmsgs, self.message_port_pub = self.gateway.nmsgs, self.gateway.message_port_pub
         self._inputs: dict[str, Callable[[Any], None]] = {}
         self.set_msg_handler(pmt.intern("system"), self._finish)
 
@@ -96,7 +99,7 @@ class MessageBlock(gr.basic_block):
         """Called when a port's queue has run empty. It must not raise."""
 
     def publish(self, port: str, meta: Meta, data: NDArray[Any] | bytes) -> None:
-        self.message_port_pub(pmt.intern(port), make_pdu(meta, data))
+        self.message_port_pub(self._outputs[port], make_pdu(meta, data))
 
     def drain(self, port: str) -> None:
         """Handles what waits on another port now, since GNU Radio serves ports in no order."""

@@ -2,28 +2,22 @@
 
 import itertools
 import os
-import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-import pmt
 from numpy.typing import NDArray
 
-from .._messaging import subscriber_backlog
 from ..calibration import CalibrationSource, resolve_calibration
 from ..calibration.calibration import inverse
 from ..checks import whole_number
 from ..estimation import PathEstimator, Paths, PathTracker
 from ..link import Link
 from ..pdu import Meta
+from .back_pressure import wait_for_listeners
 from .loop_pdus import paths_meta
 from .message_block import MessageBlock
-
-PORT = pmt.intern("pdus")
-LISTENER_BACKLOG = 16
-LISTENER_PATIENCE = 5.0  # seconds without progress; a listener that has stopped makes none
 
 
 class nomp(MessageBlock):
@@ -95,15 +89,6 @@ class nomp(MessageBlock):
 
     def _publish(self, meta: Meta, paths: Paths) -> None:
         if self._lossless:
-            self._wait_for_listeners()
+            wait_for_listeners(self, "pdus", self.tally)
         self.tally.count("soundings")
         self.publish("pdus", meta | paths_meta(paths), paths.gain)
-
-    def _wait_for_listeners(self) -> None:
-        # Each wait has an end, or a flowgraph whose listener has stopped could never stop.
-        deadline = time.monotonic() + LISTENER_PATIENCE
-        while subscriber_backlog(self.to_basic_block(), PORT) > LISTENER_BACKLOG:
-            if time.monotonic() > deadline:
-                self.tally.warn("stalled", "a listener takes no more paths")
-                return
-            time.sleep(0.0005)

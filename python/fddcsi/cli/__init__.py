@@ -12,13 +12,11 @@ import os
 import pkgutil
 import signal
 import sys
-import time
 from collections.abc import Sequence
 
 from .._version import __version__
 from ..waveform import log_to_stderr
-
-_SHUTDOWN_TIME = 2.0  # seconds, after which another Ctrl-C ends the process at once
+from ._interruption import INTERRUPTED, Interruption
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -39,35 +37,24 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _interrupt(*_: object) -> None:
-    """A second KeyboardInterrupt would cut the shutdown short, and running blocks then crash."""
-    patient_until = time.monotonic() + _SHUTDOWN_TIME
-
-    def insist(*_: object) -> None:
-        if time.monotonic() > patient_until:
-            os._exit(128 + signal.SIGINT)
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, insist)
-    raise KeyboardInterrupt
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(message)s")
     log_to_stderr()
-    signal.signal(signal.SIGTERM, _interrupt)  # a polite kill closes files just as Ctrl-C does
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, _interrupt)
+    interruption = Interruption()
     try:
         arguments = build_parser().parse_args(argv)
         status: int = arguments.run(arguments)
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
-    except (ValueError, OSError) as error:
+    except Exception as error:
+        if interruption.has_come:  # a compiled module turns KeyboardInterrupt into another error
+            return INTERRUPTED
+        if not isinstance(error, ValueError | OSError):
+            raise
         print(f"fddcsi: {error}", file=sys.stderr)
         return 1

@@ -1,6 +1,7 @@
 """The terminal's side of a run on a radio: prompts, the status line and the result."""
 
 import contextlib
+import gc
 import shutil
 import sys
 import textwrap
@@ -48,6 +49,7 @@ class ConsoleDialogue:
 
 @contextlib.contextmanager
 def running(top: EndFlowgraph) -> Iterator[None]:
+    gc.freeze()  # a sweep over all that is imported would hold up every Python block for 10 ms
     try:
         try:
             top.start()

@@ -109,8 +109,9 @@ class base_station(Station):
     ) -> None:
         if method == "published":
             options["method"] = method
-        # The answer to a sounding with more than a turnaround's worth behind it would be late.
-        options.setdefault("backlog", min(math.ceil(link.turnaround / link.sounding_period), 64))
+        # While one answer can still be on time, the user may be two turnarounds further on.
+        under_way = 2 * (math.ceil(link.turnaround / link.sounding_period) + 1)
+        options.setdefault("backlog", min(under_way, 64))
         super().__init__(
             "base_station", link, transmits=True, lossless=False, tracking=tracking, **options
         )

@@ -6,6 +6,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from ..blocks.back_pressure import wait_for_listeners
 from ..blocks.message_block import Tally
 from ..checks import finite_number
 from ..link import Link
@@ -82,6 +83,7 @@ class _AirHost(_Radios):
         self._add_command_port(source)
 
         def publish_truth(meta: Meta, channel: Samples) -> None:
+            wait_for_listeners(source, "truth", air.tally, lambda: air.is_receiving(End.STATION))
             source.message_port_pub(pmt.intern("truth"), make_pdu(meta, channel))
 
         air.on_truth = publish_truth
