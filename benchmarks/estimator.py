@@ -1,6 +1,6 @@
 """Speed, error and memory of the path estimator and tracker, on one core.
 
-Times are medians of this thread's CPU time, at 10 dB SNR. Each ratio compares two times taken in
+Times are medians, at 10 dB SNR on an idle machine. Each ratio compares two times taken in
 turn on the same soundings.
 """
 
@@ -31,9 +31,9 @@ LARGE_SIZE = (3300, 128, 6)
 
 
 def timed(call, *arguments):
-    start = time.thread_time()
+    start = time.perf_counter()
     result = call(*arguments)
-    return result, 1e3 * (time.thread_time() - start)
+    return result, 1e3 * (time.perf_counter() - start)
 
 
 def set_up(size):
@@ -76,15 +76,16 @@ def search_figures(size, trials=30, reference_trials=3):
     }
 
 
-def tracking_figures(size, scenes=3, soundings=48):
-    """The tracker beside the full search. Each sounding has a new common delay and phase."""
+def tracking_figures(size, retimed=False, scenes=5, soundings=100):
+    """The tracker beside the full search. `retimed` gives each sounding a new delay and phase."""
     name, link, draw = set_up(size)
     rng = np.random.default_rng(1)
     times, errors = [[], []], [[], []]
     for _ in range(scenes):
         start, tracker = draw(rng), PathTracker(link)
         tracker.update(start.sounding(rng))
-        moved = [start.after(step + 1).retimed(rng) for step in range(soundings)]
+        moved = [start.after(step + 1) for step in range(soundings)]
+        moved = [scene.retimed(rng) for scene in moved] if retimed else moved
         channels = [scene.sounding(rng) for scene in moved]
         for side, call in enumerate((tracker.update, PathEstimator(link).estimate)):
             # A copy is in the cache, as a sounding that has just been extracted is.
@@ -103,7 +104,7 @@ def tracking_figures(size, scenes=3, soundings=48):
     }
 
 
-def scaling_figures(trials=5, repeats=5):
+def scaling_figures(trials=5, repeats=15):
     """How time grows from 1200x32 to 3300x128, beside NM log NM and the FFT floor."""
     rng, cases = np.random.default_rng(2), []
     for size in (SIZES[1], LARGE_SIZE):
@@ -163,6 +164,7 @@ def main():
     sections = {
         "Full search": [partial(search_figures, size) for size in SIZES + CLUSTERED_SIZES],
         "Tracking": [partial(tracking_figures, size) for size in SIZES + CLUSTERED_SIZES],
+        "Tracking through jumps in timing": [partial(tracking_figures, SIZES[0], retimed=True)],
         "Scaling": [scaling_figures],
         "Memory": [memory_figures],
     }

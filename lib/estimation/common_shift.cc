@@ -51,8 +51,11 @@ CommonShift::CommonShift(const Aperture& aperture)
 {
 }
 
-Atom CommonShift::find(const TiledChannel& model, const TiledChannel& sounding)
+Atom CommonShift::find(const TiledChannel& model, const TiledChannel& sounding, double enough)
 {
+    if (d_was_still)
+        if (const auto gain = model.inner(sounding); std::norm(gain) > enough)
+            return {0, 0, gain};
     model.project(sounding, d_fft.input());
     d_projection.read(d_fft.input(), 1, 1);
     d_fft.execute();
@@ -73,6 +76,7 @@ Atom CommonShift::find(const TiledChannel& model, const TiledChannel& sounding)
         if (std::abs(radians) < 0.1)
             break;
     }
+    d_was_still = std::abs(shift.mu) * two_pi * d_aperture.tone_spread < 0.05;
     return shift;
 }
 

@@ -15,12 +15,14 @@ public:
 
     /// The delay that best aligns `model` with `sounding`, as `mu`. As `gain`, the inner product
     /// of the two once they are aligned.
-    Atom find(const TiledChannel& model, const TiledChannel& sounding);
+    /// While the timing holds still, the delay is zero if that gives a squared product of `enough`.
+    Atom find(const TiledChannel& model, const TiledChannel& sounding, double enough);
 
 private:
     const Aperture& d_aperture;
     Fft d_fft;
     TiledChannel d_projection;
+    bool d_was_still = false;
 };
 
 } // namespace gr::fddcsi

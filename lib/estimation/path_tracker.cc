@@ -20,6 +20,8 @@ namespace
 constexpr int shortest_scan_interval = 2, crowded_scan_interval = 6, longest_scan_interval = 16;
 /// The channel has jumped if the old paths explain less than this share of what they did.
 constexpr double least_coherence = 0.5;
+/// With this share, no other common delay is worth seeking.
+constexpr double sure_coherence = 0.97;
 
 } // namespace
 
@@ -68,9 +70,10 @@ private:
     {
         if (d_fit.atoms.empty())
             return false;
-        Atom shift = d_shift.find(*d_model, d_fit.sounding());
-        const double explained = std::norm(shift.gain) / d_model_energy / d_fit.aperture.entries;
-        if (!(explained > least_coherence * d_explained_share * d_fit.sounding_power()))
+        const double unchanged =
+            d_explained_share * d_fit.sounding_power() * d_model_energy * d_fit.aperture.entries;
+        Atom shift = d_shift.find(*d_model, d_fit.sounding(), sure_coherence * unchanged);
+        if (!(std::norm(shift.gain) > least_coherence * unchanged))
             return false;
         shift.gain /= d_model_energy;
         d_fit.move_model(shift);

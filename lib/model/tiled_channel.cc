@@ -259,6 +259,23 @@ void TiledChannel::project(const TiledChannel& other, std::complex<float>* tones
     });
 }
 
+std::complex<double> TiledChannel::inner(const TiledChannel& other) const
+{
+    return simd::dispatch([&](auto tag) {
+        using V = VectorOf<decltype(tag)>;
+        Complex<V> sum{};
+        for (std::size_t at = 0; at < d_values.size(); at += cell_floats) {
+            Complex<V> cell_sum{};
+            for (auto place = at; place < at + tile_tones; place += lanes<V>)
+                cell_sum = load_tones<V>(&d_values[place])
+                               .conj()
+                               .multiply_add(load_tones<V>(&other.d_values[place]), cell_sum);
+            sum = sum + cell_sum;
+        }
+        return sum.total();
+    });
+}
+
 template <int Order>
 Moments<Order> TiledChannel::correlate(const Wave& wave) const
 {

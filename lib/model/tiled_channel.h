@@ -65,6 +65,9 @@ public:
     /// Writes Σ conj(this) · other over antennas for each tone, padded to whole tiles.
     void project(const TiledChannel& other, std::complex<float>* tones) const;
 
+    /// Σ conj(this) · other, in single precision.
+    std::complex<double> inner(const TiledChannel& other) const;
+
     /// The wave's gain is not used.
     template <int Order>
     Moments<Order> correlate(const Wave& wave) const;

@@ -45,14 +45,17 @@ def test_ids_outlast_motion_and_each_bursts_timing_phase_and_level(method, chang
 
 @pytest.mark.parametrize("draw", [clustered, lambda rng, band: separated(rng, band, 6)])
 @pytest.mark.parametrize("snr_db", [0, 15, 30])
-def test_error_is_no_worse_than_a_full_search(draw, snr_db):
+@pytest.mark.parametrize("jumps_every", [1, 8])
+def test_error_is_no_worse_than_a_full_search(draw, snr_db, jumps_every):
     link = make_link(subcarriers=128)
     rng, estimator = np.random.default_rng(1), PathEstimator(link)
     losses = []
     for _ in range(6):
         start, tracker = draw(rng, link.uplink), PathTracker(link)
         for step in range(25):
-            scene = start.after(step).retimed(rng)
+            if step % jumps_every == 0:
+                start = start.retimed(rng, cells=rng.choice([0.1, 20]))
+            scene = start.after(step)
             sounding = scene.sounding(rng, snr_db)
             tracked, searched = tracker.update(sounding), estimator.estimate(sounding)
             losses.append(scene.error_db(tracked) - scene.error_db(searched))
