@@ -21,6 +21,7 @@ RECORDED_SOUNDINGS = 8
 SNR_DB = 10
 REPORT_BYTES = 64  # twice what six paths need
 DRIVER_BUFFER = 0.01  # seconds that a radio can hold before it overflows
+HANDOVER = 2e-3  # seconds of samples that the radio gathers before it passes them on
 WARM_UP = 0.1  # seconds in which the radio waits, while the buffers' pages are first touched
 
 
@@ -104,9 +105,9 @@ class Radio(gr.sync_block):
         return int((time.monotonic() - self.began) * self._rate) - self._position
 
     def _keep_pace(self, room: int) -> None:
-        time.sleep(max(0, 1e-3 - self._waiting() / self._rate))
+        time.sleep(max(0, HANDOVER - self._waiting() / self._rate))
         if self._position < WARM_UP * self._rate:
-            self.began += max(0, self._waiting() / self._rate - 1e-3)
+            self.began += max(0, self._waiting() / self._rate - HANDOVER)
         # Only a lack of room counts: this block may be late for the GIL, and gr-uhd's cannot.
         if self._waiting() > room + DRIVER_BUFFER * self._rate:
             self._position += self._waiting() - 1

@@ -5,6 +5,8 @@
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 
+#include <utility>
+
 namespace py = pybind11;
 
 namespace
@@ -57,6 +59,15 @@ py::array to_array(const pmt::pmt_t& vector)
     if (pmt::is_u8vector(vector))
         return copy_out<std::uint8_t>(vector);
     throw py::value_error("expected a c32, f64, s64 or u8 vector");
+}
+
+/// Otherwise GNU Radio makes and destroys a Python thread state for each call of a handler, which
+/// maps and unmaps memory. The state is never freed, since that would need the GIL at thread exit.
+void keep_thread_state()
+{
+    thread_local bool kept = false;
+    if (!std::exchange(kept, true))
+        py::gil_scoped_acquire().inc_ref();
 }
 
 /// Between PMTs and the Python values that python/fddcsi/pdu.py describes.
@@ -193,5 +204,6 @@ PYBIND11_MODULE(_messaging, module)
         .def("read_dict", &Converter::read_dict, message)
         .def("join", &Converter::join)
         .def("split", &Converter::split, message, py::arg("max_values"));
+    module.def("keep_thread_state", keep_thread_state);
     module.def("subscriber_backlog", gr::fddcsi::subscriber_backlog);
 }

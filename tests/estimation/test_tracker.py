@@ -50,7 +50,7 @@ def test_error_is_no_worse_than_a_full_search(draw, snr_db, jumps_every):
     link = make_link(subcarriers=128)
     rng, estimator = np.random.default_rng(1), PathEstimator(link)
     losses = []
-    for _ in range(6):
+    for _ in range(50):  # scenes differ by 0.7 dB
         start, tracker = draw(rng, link.uplink), PathTracker(link)
         for step in range(25):
             if step % jumps_every == 0:

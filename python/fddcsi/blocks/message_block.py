@@ -11,6 +11,7 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
+from .._messaging import keep_thread_state
 from ..pdu import Meta, make_pdu, read_pdu
 
 LOG_INTERVAL = 2.0  # seconds between two log lines for one cause
@@ -71,6 +72,7 @@ class MessageBlock(gr.basic_block):
         symbol = pmt.intern(port)
 
         def guarded(message: Any) -> None:
+            keep_thread_state()
             waiting = self.nmsgs(symbol)
             if backlog is not None and waiting > backlog:
                 for _ in range(waiting):
