@@ -8,7 +8,6 @@ import argparse
 import os
 import sys
 import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 import numpy as np
 from gnuradio import fddcsi
 from support import downlink_loop, reference_nomp
+from support.links import make_link
 
 SNR_DB = 10
 SCENES = 20
@@ -33,16 +33,6 @@ class Sounding(NamedTuple):
     uplink: np.ndarray  # with its noise
     downlink: np.ndarray
     noise: np.ndarray  # enough for any plan's pilots
-
-
-def make_link(subcarriers: int, antennas: int) -> fddcsi.Link:
-    return fddcsi.Link(
-        antennas=antennas,
-        subcarriers=subcarriers,
-        subcarrier_spacing=90e6 / subcarriers,
-        uplink_carrier=3.5e9,
-        downlink_carrier=3.8e9,
-    )
 
 
 def make_soundings(link: fddcsi.Link, count: int = SCENES, paths: int = 6) -> list[Sounding]:
@@ -83,18 +73,14 @@ def measure_loop(
     return Figures(*np.percentile(times, [50, 99]), np.median(errors))
 
 
-def median_time(call: Callable[[np.ndarray], object], soundings: list[Sounding]) -> float:
+def measure_reference(link: fddcsi.Link, soundings: list[Sounding]) -> float:
+    """The median CPU seconds of the reference's estimate."""
     times = []
     for sounding in soundings:
         start = time.thread_time()
-        call(sounding.uplink)
+        reference_nomp.estimate(link.uplink, sounding.uplink)
         times.append(time.thread_time() - start)
     return float(np.median(times))
-
-
-def measure_reference(link: fddcsi.Link, soundings: list[Sounding]) -> float:
-    """The median CPU seconds of the reference's estimate."""
-    return median_time(lambda uplink: reference_nomp.estimate(link.uplink, uplink), soundings)
 
 
 def main() -> None:
@@ -103,7 +89,7 @@ def main() -> None:
     passes = parser.parse_args().passes
     print("size      pilots  median ms  99% ms  NMSE dB  reference ms  ratio")
     for antennas in (4, 32):
-        link = make_link(1200, antennas)
+        link = make_link(subcarriers=1200, antennas=antennas)
         soundings = make_soundings(link)
         reference = measure_reference(link, soundings[:7])
         for pilot_type in (1, 2):

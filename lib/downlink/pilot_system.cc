@@ -14,8 +14,8 @@ Row fold(Row weights, std::size_t repeats, std::size_t antennas)
     const std::size_t blocks = weights.size() / repeats / antennas;
     Row folded(blocks * antennas * antennas);
     for (std::size_t block = 0; block < blocks; ++block) {
-        Block *const first = &weights[block * repeats * antennas], *const end =
-                                                                       first + repeats * antennas;
+        Block* const first = &weights[block * repeats * antennas];
+        Block* const end = first + repeats * antennas;
         for (std::size_t row = 0; row < antennas; ++row) {
             Lanes scale{};
             for (const Block* pilot = first; pilot != end; pilot += antennas)
@@ -158,9 +158,11 @@ void PilotSystem::for_each_pilot(Visit visit) const
 
 void PilotSystem::remove_drift(double per_symbol)
 {
+    Vector back(d_symbols);
+    for (int symbol = 0; symbol < d_symbols; ++symbol)
+        back[symbol] = std::polar(1.0, -2 * M_PI * per_symbol * symbol);
     for_each_pilot([&](int symbol, int index, int lane) {
-        const Complex back = std::polar(1.0, -2 * M_PI * per_symbol * symbol);
-        set(d_received[index], lane, get(d_received[index], lane) * back);
+        set(d_received[index], lane, get(d_received[index], lane) * back[symbol]);
     });
 }
 

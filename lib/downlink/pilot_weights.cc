@@ -35,7 +35,6 @@ public:
 
     Block next()
     {
-
         if (d_left == 0) {
             d_bits = d_state += 0x9e3779b97f4a7c15;
             d_bits = (d_bits ^ d_bits >> 30) * 0xbf58476d1ce4e5b9;

@@ -20,6 +20,13 @@ def finite_number(name: str, value: object) -> float:
     return float(value)
 
 
+def non_negative_number(name: str, value: object) -> float:
+    number = finite_number(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, not {value}")
+    return number
+
+
 def positive_number(name: str, value: object) -> float:
     number = finite_number(name, value)
     if number <= 0:

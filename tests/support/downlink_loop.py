@@ -8,14 +8,17 @@ from gnuradio.fddcsi.estimation import PathEstimator, Paths
 from gnuradio.fddcsi.metrics import nmse_db
 from gnuradio.fddcsi.model import channel_response
 
+from .multipath import delay_cell
+from .physics import noise
+
 
 def gaussian(rng, *shape):
-    return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+    return noise(rng, shape)
 
 
 def cell(link):
     """The delay that the uplink resolves."""
-    return 1 / (link.subcarriers * link.subcarrier_spacing)
+    return delay_cell(link.uplink)
 
 
 def faded(link, rng, delay, angle, power):

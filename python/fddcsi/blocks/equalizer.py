@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import finite_number
+from ..checks import non_negative_number
 from ..link import Link
 from ..metrics import decibels
 from ..pdu import Meta, require
@@ -30,9 +30,7 @@ class equalizer(MessageBlock):
 
     def _equalize(self, meta: Meta, heard: NDArray[Any]) -> None:
         checked_grid(heard, self._band.subcarriers)
-        noise = finite_number("noise_variance", require(meta, "noise_variance", float))
-        if noise < 0:
-            raise ValueError(f"noise_variance must not be negative, not {noise}")
+        noise = non_negative_number("noise_variance", require(meta, "noise_variance", float))
         if len(heard) % len(self._ports):
             raise ValueError("the frame has no copy; give the precoder the same `compare`")
         frames = [equalize(self._band, part, noise) for part in np.split(heard, len(self._ports))]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import finite_number
+from ..checks import non_negative_number
 from ..link import Link
 from ..model import channel_response, path_arrays
 
@@ -55,8 +55,8 @@ class Paths:
             delay=delay,
             angle=angle,
             gain=gain,
-            noise_variance=_power("noise_variance", noise_variance),
-            residual_power=_power("residual_power", residual_power),
+            noise_variance=non_negative_number("noise_variance", noise_variance),
+            residual_power=non_negative_number("residual_power", residual_power),
             narrowband=bool(narrowband),
             ids=ids,
         )
@@ -69,9 +69,3 @@ class Paths:
         return channel_response(
             self.link.uplink, self.delay, self.angle, self.gain, self.narrowband
         )
-
-
-def _power(name: str, value: float) -> float:
-    if finite_number(name, value) < 0:
-        raise ValueError(f"{name} must not be negative, not {value}")
-    return float(value)
