@@ -14,7 +14,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from cdl_codebook import Codebook, Parameters
 from gnuradio import fddcsi
-from gnuradio.fddcsi import metrics, plots
+from gnuradio.fddcsi import plots
+from gnuradio.fddcsi.core import metrics
 
 BUDGETS = (32, 64, 128, 256, 512)
 # A report may take 8 bytes over its budget. Six are framing, so the codebook gets the other two.

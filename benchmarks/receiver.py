@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 from gnuradio import fddcsi, gr
-from gnuradio.fddcsi.pdu import DeviceTime, to_pmt
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, to_pmt
 from gnuradio.fddcsi.radio.usrp import RECEIVE_BUFFER
 from gnuradio.fddcsi.waveform import uplink_burst
 

@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from gnuradio import fddcsi
-from gnuradio.fddcsi.simulated_loop import SimulatedLoop, with_short_period
+from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop, with_short_period
 from PyQt5 import QtCore, QtWidgets
 
 # Seconds for which each turn of Qt's event loop stalls; None is no view at all.

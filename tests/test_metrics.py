@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.fddcsi.metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
+from gnuradio.fddcsi.core.metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 
 
 def rayleigh(seed, shape=(301, 4)):

@@ -1,6 +1,7 @@
 """Downlink channel reconstruction for FDD arrays: the array API and the GNU Radio blocks."""
 
 from ._installation import check_installation
+from ._moved import moved_module as __getattr__  # noqa: F401
 from ._version import __version__
 
 check_installation()
@@ -10,11 +11,15 @@ from .blocks.csi_scorer import csi_scorer
 from .blocks.equalizer import equalizer
 from .blocks.gain_estimator import gain_estimator
 from .blocks.nomp import nomp
+from .blocks.pdu import DeviceTime, make_pdu, read_pdu
 from .blocks.pilot_planner import pilot_planner
 from .blocks.precoder import precoder
 from .blocks.qam_source import qam_source
 from .blocks.reconstructor import reconstructor
 from .calibration import Calibration
+from .core.link import Band, Link
+from .core.metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
+from .core.model import channel_response
 from .downlink import (
     GainReport,
     PilotPlan,
@@ -28,11 +33,7 @@ from .downlink import (
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
 from .files.measurement import Measurement, read_measurement
-from .link import Band, Link
-from .metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
-from .model import channel_response
-from .pdu import DeviceTime, make_pdu, read_pdu
-from .precoding import matched_weights
+from .precoding.frames import matched_weights
 from .radio import LinkFile, calibration_panel, load_link_file, set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
 from .simulation import (

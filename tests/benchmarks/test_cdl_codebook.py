@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.fddcsi.metrics import beamforming_loss_db, nmse_db
+from gnuradio.fddcsi.core.metrics import beamforming_loss_db, nmse_db
 from support.downlink_loop import gaussian
 
 MODULE = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "cdl_codebook.py"))

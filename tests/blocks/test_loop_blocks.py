@@ -3,7 +3,7 @@ import pmt
 import pytest
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import to_pmt
+from gnuradio.fddcsi.blocks.pdu import to_pmt
 from support.flowgraphs import Collector, post, post_pdu, running, wait_for_count, wait_until
 from support.message_loop import (
     ANGLE,

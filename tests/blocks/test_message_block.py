@@ -3,7 +3,7 @@ import pmt
 import pytest
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import DeviceTime, make_pdu, read_pdu
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, make_pdu, read_pdu
 from support.flowgraphs import Collector, post, post_pdu, run_to_end, running
 
 

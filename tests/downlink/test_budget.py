@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import fddcsi
-from gnuradio.fddcsi.metrics import nmse_db
+from gnuradio.fddcsi.core.metrics import nmse_db
 from support import downlink_loop as loop
 from support.links import make_link
 from support.physics import response

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import fddcsi
-from gnuradio.fddcsi.metrics import nmse_db
+from gnuradio.fddcsi.core.metrics import nmse_db
 from support import downlink_loop as loop
 from support.downlink_loop import cell, feed_back, gaussian, known_paths, median_nmse_db, pilots
 from support.links import make_link

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from gnuradio import fddcsi
 from gnuradio.fddcsi import GainReport, PilotPlan
+from gnuradio.fddcsi.core.metrics import nmse_db
 from gnuradio.fddcsi.downlink.announcement import _fingerprint
-from gnuradio.fddcsi.metrics import nmse_db
 from support import downlink_loop as loop
 from support.links import make_link
 from support.physics import response

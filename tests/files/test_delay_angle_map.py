@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio.fddcsi import plots
-from gnuradio.fddcsi.delay_angle_map import delay_angle_map
-from gnuradio.fddcsi.link import Link
+from gnuradio.fddcsi.core.link import Link
+from gnuradio.fddcsi.estimation.delay_angle_map import delay_angle_map
 from support.measurements import ANGLE, CARRIER, DELAY, GAIN, SPACING, channel
 
 

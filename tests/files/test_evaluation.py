@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from gnuradio.fddcsi.evaluation import Bands, evaluate, split_bands
+from gnuradio.fddcsi.evaluation.split_band import Bands, evaluate, split_bands
 from gnuradio.fddcsi.files.measurement import Measurement
 from support.measurements import CARRIER, GAIN, SPACING, channel, noise
 

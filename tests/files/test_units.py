@@ -1,5 +1,5 @@
 import pytest
-from gnuradio.fddcsi.units import parse_quantity
+from gnuradio.fddcsi.core.units import parse_quantity
 
 
 @pytest.mark.parametrize(

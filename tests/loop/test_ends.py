@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import fddcsi
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.simulated_loop import SimulatedLoop, with_short_period
+from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop, with_short_period
 from support.flowgraphs import Collector, post_pdu, run_to_end, running, wait_until
 from support.links import make_link
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import fddcsi
-from gnuradio.fddcsi.precoding import blind_weights, equalize, precode
-from gnuradio.fddcsi.qam import ORDERS, qam_pattern, qam_points, symbol_errors
+from gnuradio.fddcsi.precoding.frames import blind_weights, equalize, precode
+from gnuradio.fddcsi.precoding.qam import ORDERS, qam_pattern, qam_points, symbol_errors
 from scipy.special import erfc
 from support.links import make_link
 from support.physics import noise, response

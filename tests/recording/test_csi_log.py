@@ -6,7 +6,7 @@ import pmt
 import pytest
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import DeviceTime, make_pdu
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, make_pdu
 from gnuradio.fddcsi.recording import csi_log, read_csi_log
 from support.disks import limit_disk
 from support.flowgraphs import post, running, wait_for_count, wait_until

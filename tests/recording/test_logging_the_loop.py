@@ -2,7 +2,7 @@
 
 import numpy as np
 from gnuradio import fddcsi, gr
-from gnuradio.fddcsi.simulated_loop import SimulatedLoop, with_short_period
+from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop, with_short_period
 from support.flowgraphs import running, wait_for_count
 from support.links import make_link
 

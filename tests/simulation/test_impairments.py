@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pmt
 import pytest
-from gnuradio.fddcsi.pdu import from_pmt
+from gnuradio.fddcsi.blocks.pdu import from_pmt
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, fdd_channel
 from support.flowgraphs import running, wait_until
 from support.stand_ins import Bench, demodulate, sent_at, short_link

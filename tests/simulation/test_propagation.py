@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.fddcsi.metrics import aligned_nmse_db, nmse_db
+from gnuradio.fddcsi.core.metrics import aligned_nmse_db, nmse_db
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, MovingScene, fdd_channel
 from gnuradio.fddcsi.simulation.propagation import resample
 from support.flowgraphs import running, wait_until

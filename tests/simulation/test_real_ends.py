@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from gnuradio import fddcsi, gr
-from gnuradio.fddcsi.metrics import aligned_nmse_db
+from gnuradio.fddcsi.core.metrics import aligned_nmse_db
 from support.flowgraphs import Collector, running
 from support.links import make_link
 

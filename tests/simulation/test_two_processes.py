@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import gr
-from gnuradio.fddcsi.metrics import nmse_db
-from gnuradio.fddcsi.pdu import from_pmt
+from gnuradio.fddcsi.blocks.pdu import from_pmt
+from gnuradio.fddcsi.core.metrics import nmse_db
 from gnuradio.fddcsi.simulation import simulated_station_radio, simulated_user_radio
 from gnuradio.fddcsi.simulation.wire import Wire, parse_address
 from support.flowgraphs import TIMEOUT, Collector, running, wait_for_count, wait_until

@@ -7,8 +7,8 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.fddcsi.metrics import nmse_db
-from gnuradio.fddcsi.pdu import DeviceTime, to_pmt
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, to_pmt
+from gnuradio.fddcsi.core.metrics import nmse_db
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, fdd_channel
 from support.flowgraphs import Collector, post, running, wait_for_count, wait_until
 from support.stand_ins import Bench, demodulate, ofdm_burst, sent_at, short_link

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
-from gnuradio.fddcsi.pdu import read_dict, read_pdu, to_pmt
+from gnuradio.fddcsi.blocks.pdu import read_dict, read_pdu, to_pmt
 from gnuradio.fddcsi.waveform import pilot_extractor
 
 

@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import numpy as np
 from gnuradio.fddcsi import downlink
+from gnuradio.fddcsi.core.metrics import nmse_db
+from gnuradio.fddcsi.core.model import channel_response
 from gnuradio.fddcsi.estimation import PathEstimator, Paths
-from gnuradio.fddcsi.metrics import nmse_db
-from gnuradio.fddcsi.model import channel_response
 
 from .multipath import delay_cell
 from .physics import noise

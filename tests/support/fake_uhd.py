@@ -14,7 +14,7 @@ import pmt
 from gnuradio import blocks, gr
 from gnuradio import uhd as _real
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import to_pmt
+from gnuradio.fddcsi.blocks.pdu import to_pmt
 
 _PLAIN_TYPES = {"str": str, "int": int, "bool": bool, "float": (int, float), "device_addr_t": str}
 

@@ -6,7 +6,7 @@ import time
 
 import pmt
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import make_pdu
+from gnuradio.fddcsi.blocks.pdu import make_pdu
 
 TIMEOUT = 120
 

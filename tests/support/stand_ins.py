@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import DeviceTime, from_pmt, to_pmt
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, from_pmt, to_pmt
 
 from .flowgraphs import Collector, running, wait_until
 from .links import make_link

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from gnuradio import fddcsi
-from gnuradio.fddcsi.qam import qam_pattern
+from gnuradio.fddcsi.precoding.qam import qam_pattern
 from gnuradio.fddcsi.view.data_state import DataState
 from gnuradio.fddcsi.view.loop_state import HISTORY, LoopState
 from support.bad_pdus import spoiled

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.qam import qam_pattern
-from gnuradio.fddcsi.simulated_loop import SimulatedLoop
+from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop
+from gnuradio.fddcsi.precoding.qam import qam_pattern
 from support.bad_pdus import assault
 from support.flowgraphs import TIMEOUT, post_pdu, run_to_end, running, wait_until
 from support.links import make_link

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from gnuradio.fddcsi import limits
+from gnuradio.fddcsi.core import limits
 from gnuradio.fddcsi.waveform import burst_samples, downlink_burst, uplink_burst
 from support.air import (
     Multipath,

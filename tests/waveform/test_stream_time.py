@@ -9,7 +9,7 @@ import pmt
 import pytest
 from gnuradio import blocks, gr
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
-from gnuradio.fddcsi.pdu import DeviceTime
+from gnuradio.fddcsi.blocks.pdu import DeviceTime
 from gnuradio.fddcsi.waveform import pilot_extractor, uplink_burst
 from support.air import extract, make_tag, noise_for, pad
 from support.flowgraphs import running, wait_for_count, wait_until

@@ -7,7 +7,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.fddcsi.pdu import DeviceTime, from_pmt, make_pdu, to_pmt
+from gnuradio.fddcsi.blocks.pdu import DeviceTime, from_pmt, make_pdu, to_pmt
 from gnuradio.fddcsi.waveform import (
     burst_samples,
     downlink_burst,

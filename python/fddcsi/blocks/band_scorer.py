@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..calibration.calibration import inverse
-from ..checks import one_of, whole_number
-from ..evaluation import NO_FEEDBACK, evaluate, split_bands
+from ..core.checks import one_of, whole_number
+from ..core.link import Link
+from ..evaluation.split_band import NO_FEEDBACK, evaluate, split_bands
 from ..files.measurement import Measurement
-from ..link import Link
-from ..pdu import Meta
 from .message_block import MessageBlock
+from .pdu import Meta
 
 # The paper takes 45 MHz and 15 MHz from the two edges of 90 MHz.
 _IN_BAND_SHARE, _OUT_OF_BAND_SHARE = 1 / 2, 1 / 6

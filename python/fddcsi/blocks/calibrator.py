@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from ..calibration import Calibration
 from ..calibration.measurement import ChainMeasurement
-from ..checks import positive_number
-from ..link import Link
-from ..pdu import Meta, read_pdu, require
+from ..core.checks import positive_number
+from ..core.link import Link
 from .envelope import Kind, seal, unseal
 from .loop_pdus import message_bytes, reply_meta
 from .message_block import MessageBlock
+from .pdu import Meta, read_pdu, require
 
 SOUNDINGS = pmt.intern("soundings")
 

@@ -7,14 +7,14 @@ import numpy as np
 import pmt
 from numpy.typing import NDArray
 
-from ..bounded import BoundedDict
-from ..checks import whole_number
-from ..link import Link
-from ..model import channel_response
-from ..pdu import Meta, require, to_pmt
-from ..scoring import in_frame_of, score
+from ..core.bounded import BoundedDict
+from ..core.checks import whole_number
+from ..core.link import Link
+from ..core.model import channel_response
+from ..evaluation.scoring import in_frame_of, score
 from .loop_pdus import checked_grid, read_paths, sounding_number
 from .message_block import MessageBlock
+from .pdu import Meta, require, to_pmt
 
 MAX_WAITING = 64
 

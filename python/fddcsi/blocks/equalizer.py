@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import non_negative_number
-from ..link import Link
-from ..metrics import decibels
-from ..pdu import Meta, require
-from ..precoding import equalize
+from ..core.checks import non_negative_number
+from ..core.link import Link
+from ..core.metrics import decibels
+from ..precoding.frames import equalize
 from .loop_pdus import checked_grid
 from .message_block import MessageBlock
+from .pdu import Meta, require
 
 
 class equalizer(MessageBlock):

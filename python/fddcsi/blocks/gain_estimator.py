@@ -6,16 +6,16 @@ from typing import Any
 import pmt
 from numpy.typing import NDArray
 
-from ..bounded import BoundedDict
 from ..calibration.probes import write_answer
 from ..calibration.smoothing import Smoother
-from ..checks import one_of
+from ..core.bounded import BoundedDict
+from ..core.checks import one_of
+from ..core.link import Link
 from ..downlink import PilotPlan, estimate_gains
-from ..link import Link
-from ..pdu import DeviceTime, Meta, read_dict, require
 from .envelope import Kind, digest, seal, unseal
 from .loop_pdus import FEEDBACK_ROUTES, checked_grid, message_bytes, sounding_number
 from .message_block import MessageBlock
+from .pdu import DeviceTime, Meta, read_dict, require
 
 MAX_WAITING = 64
 

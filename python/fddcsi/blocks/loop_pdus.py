@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..checks import whole_number
+from ..core import limits
+from ..core.checks import whole_number
+from ..core.link import Link
 from ..estimation import Paths
-from ..link import Link
-from ..pdu import DeviceTime, Meta, require
+from .pdu import DeviceTime, Meta, require
 
 FEEDBACK_ROUTES = ("air", "wired")
 

@@ -12,7 +12,7 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from .._messaging import keep_thread_state
-from ..pdu import Meta, make_pdu, read_pdu
+from .pdu import Meta, make_pdu, read_pdu
 
 LOG_INTERVAL = 2.0  # seconds between two log lines for one cause
 

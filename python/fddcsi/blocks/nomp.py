@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from ..calibration import CalibrationSource, resolve_calibration
 from ..calibration.calibration import inverse
-from ..checks import whole_number
+from ..core.checks import whole_number
+from ..core.link import Link
 from ..estimation import PathEstimator, Paths, PathTracker
-from ..link import Link
-from ..pdu import Meta
 from .back_pressure import wait_for_listeners
 from .loop_pdus import paths_meta
 from .message_block import MessageBlock
+from .pdu import Meta
 
 
 class nomp(MessageBlock):

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from ..calibration import CalibrationSource, resolve_calibration
 from ..calibration.calibration import Chains, inverse
-from ..checks import one_of
+from ..core.checks import one_of
+from ..core.link import Link
 from ..downlink import plan_pilots
 from ..estimation import Paths
-from ..link import Link
-from ..pdu import Meta
 from .envelope import Kind, digest, seal
 from .loop_pdus import FEEDBACK_ROUTES, checked_grid, read_paths, reply_meta
 from .message_block import MessageBlock
+from .pdu import Meta
 
 MAX_WAITING_DATA = 4
 

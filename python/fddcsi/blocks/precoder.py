@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import whole_number
-from ..link import Link
-from ..pdu import Meta
-from ..precoding import blind_weights, matched_weights, precode
+from ..core.checks import whole_number
+from ..core.link import Link
+from ..precoding.frames import blind_weights, matched_weights, precode
 from .loop_pdus import checked_grid
 from .message_block import MessageBlock
+from .pdu import Meta
 
 
 class precoder(MessageBlock):

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ..checks import whole_number
-from ..link import Link
-from ..precoding import MAX_FRAME_SYMBOLS
-from ..qam import qam_pattern
+from ..core.checks import whole_number
+from ..core.link import Link
+from ..precoding.frames import MAX_FRAME_SYMBOLS
+from ..precoding.qam import qam_pattern
 from .message_block import MessageBlock
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..bounded import BoundedDict
+from ..core.bounded import BoundedDict
+from ..core.link import Link
 from ..downlink import GainReport, PilotPlan, reconstruct, report_sounding
-from ..link import Link
-from ..pdu import Meta, require
 from .envelope import Kind, unseal
 from .loop_pdus import message_bytes, sounding_number
 from .message_block import MessageBlock
+from .pdu import Meta, require
 
 MAX_WAITING = 256
 WIRE_NUMBERS = 1 << 16

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import finite_number
+from ..core.checks import finite_number
+from ..core.link import Link
 from ..files.npz import read_npz
 from ..files.output import writing
 from ..files.text import FilePath
-from ..link import Link
 
 FORMAT = "fddcsi-calibration"
 VERSION = 1

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Band
-from ..metrics import Channel, alignment, delay_ramp, strongest_delay
-from ..model import channel_response
+from ..core.link import Band
+from ..core.metrics import Channel, alignment, delay_ramp, strongest_delay
+from ..core.model import channel_response
 from .calibration import Chains
 from .smoothing import Smoother, SmoothResponse
 

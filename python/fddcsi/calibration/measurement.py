@@ -5,10 +5,10 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from ..bounded import BoundedDict
-from ..checks import finite_number, whole_number
-from ..link import Link
-from ..metrics import Channel
+from ..core.bounded import BoundedDict
+from ..core.checks import finite_number, whole_number
+from ..core.link import Link
+from ..core.metrics import Channel
 from . import probes
 from .calibration import Calibration
 from .chain_average import ChainAverage

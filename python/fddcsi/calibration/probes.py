@@ -8,8 +8,8 @@ import struct
 
 import numpy as np
 
-from ..link import Band
-from ..metrics import Channel
+from ..core.link import Band
+from ..core.metrics import Channel
 from .smoothing import Smoother, SmoothResponse
 
 MAX_SYMBOLS = 4

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..link import Band
-from ..metrics import Channel, delay_ramp, strongest_delay
+from ..core.link import Band
+from ..core.metrics import Channel, delay_ramp, strongest_delay
 
 MAX_TERMS = 32  # follows about eight ripples across the band
 TONES_PER_TERM = 24

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Callable
 
-from ..units import parse_quantity
+from ..core.units import parse_quantity
 
 
 def quantity(unit: str) -> Callable[[str], float]:

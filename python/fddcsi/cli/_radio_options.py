@@ -8,7 +8,7 @@ import signal
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..checks import finite_number, whole_number
+from ..core.checks import finite_number, whole_number
 from ..files.output import check_new
 from ..radio.front_end import FrontEnd, simulated_station, simulated_user, usrp_front_end
 from ..radio.link_file import LinkFile

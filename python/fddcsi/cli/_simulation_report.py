@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
-from ..link import Link
-from ..metrics import align
-from ..pdu import Meta
+from ..blocks.pdu import Meta
+from ..core.link import Link
+from ..core.metrics import align
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

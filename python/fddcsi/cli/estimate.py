@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..delay_angle_map import DelayAngleMap, delay_angle_map
+from ..core.metrics import decibels, nmse_db
 from ..estimation import PathEstimator, Paths
+from ..estimation.delay_angle_map import DelayAngleMap, delay_angle_map
 from ..files.measurement import Measurement
-from ..metrics import decibels, nmse_db
 from ._measurement import FILE_HELP, add_measurement_options, describe, load_measurement
 from ._results import add_result_options, print_csv, print_json
 

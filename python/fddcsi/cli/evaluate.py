@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..evaluation import METHODS, NO_FEEDBACK, Bands, Score, evaluate, split_bands
+from ..evaluation.split_band import METHODS, NO_FEEDBACK, Bands, Score, evaluate, split_bands
 from ..files.measurement import Measurement
 from ._arguments import quantity
 from ._measurement import FILE_HELP, add_measurement_options, describe, load_measurement

@@ -14,8 +14,8 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks.message_block import MessageBlock
+from ..blocks.pdu import Meta
 from ..ends import uplink_receiver
-from ..pdu import Meta
 from ..radio import load_link_file
 from ..recording import csi_log, sigmf_source
 from ..waveform import log_to_stderr

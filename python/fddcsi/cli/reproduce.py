@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
-from ..checks import one_of, whole_number
+from ..core.checks import one_of, whole_number
 from ..files import output
 from ..reproduce.bounds import Bounds
 from ..reproduce.experiment import Experiment, Result, Row

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..link import Link
+from ..core import limits
+from ..core.link import Link
 from .framing import ANNOUNCEMENT
 
 MAX_LEVEL = 31

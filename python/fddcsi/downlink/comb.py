@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Link
+from ..core.link import Link
 
 
 @lru_cache(maxsize=8)

@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 
-from .. import limits
+from ..core import limits
 
 VERSION = 1
 SOUNDINGS = 1 << 16

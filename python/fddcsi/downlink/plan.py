@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _downlink, limits  # type: ignore[attr-defined]
-from ..link import SPEED_OF_LIGHT, Band, Link
+from .. import _downlink  # type: ignore[attr-defined]
+from ..core import limits
+from ..core.link import SPEED_OF_LIGHT, Band, Link
 from . import announcement
 from .announcement import Announcement
 from .comb import regular_tones, scattered_tones

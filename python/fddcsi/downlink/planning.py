@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _downlink, limits  # type: ignore[attr-defined]
-from ..checks import one_of, whole_number
+from .. import _downlink  # type: ignore[attr-defined]
+from ..core import limits
+from ..core.checks import one_of, whole_number
+from ..core.link import Link
 from ..estimation import Paths
-from ..link import Link
 from . import announcement
 from .announcement import Anchor, Announcement
 from .comb import confuses, regular_tones

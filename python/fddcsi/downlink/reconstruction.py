@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..core.metrics import decibels
+from ..core.model import channel_response
 from ..estimation import Paths
-from ..metrics import decibels
-from ..model import channel_response
 from .plan import PilotPlan, check_plan
 from .planning import check_paths
 from .report import GainReport

@@ -8,7 +8,7 @@ from ..blocks.nomp import nomp
 from ..blocks.pilot_planner import pilot_planner
 from ..blocks.reconstructor import reconstructor
 from ..calibration import Calibration, CalibrationSource, resolve_calibration
-from ..link import Link
+from ..core.link import Link
 from ..waveform import pilot_extractor, pilot_generator
 from .end import End
 

@@ -3,7 +3,7 @@
 import secrets
 
 from ..blocks.gain_estimator import gain_estimator
-from ..link import Link
+from ..core.link import Link
 from ..waveform import pilot_extractor, sounding_source
 from .end import End
 

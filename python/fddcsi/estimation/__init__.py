@@ -1,6 +1,6 @@
 """Finding the paths in an uplink sounding, and following them from one to the next."""
 
-from ..model import channel_response
+from ..core.model import channel_response
 from .estimator import PathEstimator, PathTracker
 from .options import EstimatorOptions
 from .paths import Paths

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _estimation  # type: ignore[attr-defined]
-from ..link import Link
+from ..core.link import Link
 from .options import EstimatorOptions, checked_options
 from .paths import Paths
 

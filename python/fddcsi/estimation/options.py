@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .. import limits
-from ..checks import finite_number, one_of, whole_number
-from ..link import Link
+from ..core import limits
+from ..core.checks import finite_number, one_of, whole_number
+from ..core.link import Link
 
 MAX_OVERSAMPLING = 16
 MAX_ROUNDS = 100

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import non_negative_number
-from ..link import Link
-from ..model import channel_response, path_arrays
+from ..core.checks import non_negative_number
+from ..core.link import Link
+from ..core.model import channel_response, path_arrays
 
 
 @dataclass(frozen=True, eq=False, init=False)

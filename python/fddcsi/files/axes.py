@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .. import limits
-from ..checks import one_of
+from ..core import limits
+from ..core.checks import one_of
 from .variables import join_parts
 
 ORDER = ("snapshot", "subcarrier", "antenna")

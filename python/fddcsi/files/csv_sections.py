@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
 from .csv_cells import Row, is_complex, is_missing, is_number
 from .csv_columns import Column
 from .variables import SETTINGS

@@ -7,7 +7,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ..units import parse_quantity
+from ..core.units import parse_quantity
 from . import csv_cells
 from .axes import check_limits
 from .csv_cells import is_complex, is_missing, is_number

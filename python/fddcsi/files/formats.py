@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .. import limits
+from ..core import limits
 from . import touchstone
 from .csv_table import CsvTable
 from .hdf5 import hdf5_variables

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
 from .text import FilePath
 from .variables import MAX_VARIABLES, Variable
 

@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
 from .variables import MAX_VARIABLES, Variable, join_parts, read_exactly
 
 HEADER_BYTES = 128

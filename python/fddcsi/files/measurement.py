@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import one_of, positive_number
-from ..link import Link
+from ..core.checks import one_of, positive_number
+from ..core.link import Link
 from . import axes as array_axes
 from .csv_columns import FREQUENCY_UNITS
 from .formats import Contents, open_contents

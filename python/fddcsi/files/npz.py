@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
 from .npy import npy_variable
 from .text import FilePath
 from .variables import MAX_VARIABLES, Variable, reading

@@ -3,7 +3,7 @@
 import codecs
 import os
 
-from .. import limits
+from ..core import limits
 
 FilePath = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
+from ..core import limits
 
 _TOLERANCE = 0.05  # of the spacing: printed frequencies are rounded
 _JUMP = 25  # in power, over the usual step from one tone to the next

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import limits
-from ..checks import one_of
+from ..core import limits
+from ..core.checks import one_of
 from .variables import Variable
 
 SUFFIX = re.compile(r"\.(?:s(\d+)p|ts)", re.IGNORECASE)

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .. import limits
+from ..core import limits
 
 MAX_VARIABLES = 4096
 # The single numbers that a file may state beside its channel, with their units.

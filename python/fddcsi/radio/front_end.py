@@ -5,8 +5,8 @@ from typing import Any
 
 from gnuradio import blocks
 
-from ..link import Link
-from ..simulated_loop import with_short_period
+from ..core.link import Link
+from ..flowgraphs.simulated_loop import with_short_period
 from ..simulation import (
     Impairments,
     MovingScene,

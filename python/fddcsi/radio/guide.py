@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from ..calibration import Calibration
+from ..core.link import SPEED_OF_LIGHT, Link
 from ..files.text import FilePath
-from ..link import SPEED_OF_LIGHT, Link
 from .settings import RadioSettings
 
 _STOP_USER = "Stop the user. The station sends nothing while it hears no soundings."

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..checks import finite_number, one_of, whole_number
+from ..core import limits
+from ..core.checks import finite_number, one_of, whole_number
+from ..core.link import Link
+from ..core.units import parse_quantity
 from ..files.text import FilePath, read_text
-from ..link import Link
-from ..units import parse_quantity
 from .devices import DEVICES
 from .presets import PRESETS, preset_text
 from .settings import RadioSettings, radio_settings

@@ -7,7 +7,7 @@ from typing import Any
 import pmt
 
 from ..blocks.message_block import MessageBlock
-from ..pdu import DeviceTime, Meta, read_dict, require
+from ..blocks.pdu import DeviceTime, Meta, read_dict, require
 
 _BACKLOG = 1024
 _RECENT = 1000  # soundings that the medians cover

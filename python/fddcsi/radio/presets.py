@@ -1,6 +1,6 @@
 """Starter link files, one for each kind of USRP."""
 
-from ..checks import one_of
+from ..core.checks import one_of
 from .devices import DEVICES
 
 # Subcarriers and FFT size at 60 kHz. USB 3 carries less than 10 GbE does.

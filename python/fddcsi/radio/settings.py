@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..link import Band, Link
+from ..core.link import Band, Link
 from .devices import DEVICES, MAX_DECIMATION, Device, decimation
 
 

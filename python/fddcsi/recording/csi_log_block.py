@@ -8,9 +8,9 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks.message_block import MessageBlock
+from ..blocks.pdu import Meta
+from ..core.link import Link
 from ..files.text import FilePath
-from ..link import Link
-from ..pdu import Meta
 from .csi_log_file import CsiLogWriter
 
 _BACKLOG = 1024  # well above what a lossless sender lets build up

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..checks import whole_number
+from ..blocks.pdu import DeviceTime, Meta, require
+from ..core import limits
+from ..core.checks import whole_number
+from ..core.link import Link
 from ..files import output
 from ..files.npy import read_npy_header
 from ..files.text import FilePath
-from ..link import Link
-from ..pdu import DeviceTime, Meta, require
 
 VERSION = 1
 _LINK_FIELDS = ("subcarrier_spacing", "uplink_carrier", "downlink_carrier", "element_spacing")

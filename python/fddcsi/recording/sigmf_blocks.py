@@ -12,10 +12,10 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ..blocks.message_block import Tally
-from ..checks import finite_number, one_of, positive_number
+from ..blocks.pdu import DeviceTime, from_pmt, to_pmt
+from ..core.checks import finite_number, one_of, positive_number
+from ..core.link import Band, Link
 from ..files.text import FilePath
-from ..link import Band, Link
-from ..pdu import DeviceTime, from_pmt, to_pmt
 from .sigmf_metadata import Capture
 from .sigmf_reader import SigmfReader
 from .sigmf_writer import SigmfWriter

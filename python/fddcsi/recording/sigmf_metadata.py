@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timezone
 from typing import Any
 
-from ..checks import finite_number, positive_number, whole_number
-from ..pdu import DeviceTime
+from ..blocks.pdu import DeviceTime
+from ..core.checks import finite_number, positive_number, whole_number
 
 META, DATA, COLLECTION, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf-collection", ".sigmf"
 SIGMF_VERSION = "1.2.0"

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
-from ..checks import positive_number, whole_number
+from ..core import limits
+from ..core.checks import positive_number, whole_number
 from ..files.text import FilePath, read_text
 from . import sigmf_metadata as metadata
 from .sigmf_metadata import Capture, Entries

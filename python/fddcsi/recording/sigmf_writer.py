@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import one_of
+from ..core.checks import one_of
 from ..files import output
 from ..files.text import FilePath
 from . import sigmf_metadata as metadata

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
-from ..metrics import decibels
-from ..model import channel_response
+from ..core.metrics import decibels
+from ..core.model import channel_response
 from .experiment import METHODS, TITLES, Result, Row, Trial, column, random_stream, table_line
 from .methods import find_paths
 from .setting import SPACING, Setting, random_phasors, separated_turns, with_noise

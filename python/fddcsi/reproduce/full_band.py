@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
+from ..core.metrics import decibels
+from ..core.model import channel_response
 from ..downlink import infer_downlink
-from ..metrics import decibels
-from ..model import channel_response
 from .experiment import METHODS, NMSE_LABEL, TITLES, Result, Trial, random_stream, table_line
 from .methods import exchange, find_paths, towards
 from .setting import SPACING, Channel, Setting, cluster, with_noise

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.link import Link
 from ..downlink import GainReport, PilotPlan, estimate_gains, plan_pilots, reconstruct
 from ..estimation import PathEstimator, Paths
-from ..link import Link
 from .setting import Channel, with_noise
 
 _NO_FLOOR_DB = 100

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import plots
-from ..checks import positive_number
+from ..core.checks import positive_number
+from ..core.metrics import decibels, nmse_db
 from ..downlink import infer_downlink
 from ..estimation import PathEstimator, Paths
-from ..evaluation import Bands, evaluate, split_bands
+from ..evaluation.split_band import Bands, evaluate, split_bands
 from ..files.measurement import Measurement
-from ..metrics import decibels, nmse_db
 from .experiment import METHODS, MSE_LABEL, TITLES, Result, Row, Trial, column, table_line
 from .lmmse import smoothed
 from .methods import exchange

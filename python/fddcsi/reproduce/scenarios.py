@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
-from ..link import Band
-from ..metrics import decibels
-from ..model import channel_response
+from ..core.link import Band
+from ..core.metrics import decibels
+from ..core.model import channel_response
 from .experiment import (
     METHODS,
     MSE_LABEL,

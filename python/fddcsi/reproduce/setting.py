@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Link
+from ..core.link import Link
 
 SPACING = 75e3
 DUPLEX_GAP = 300e6

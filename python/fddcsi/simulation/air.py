@@ -11,9 +11,9 @@ from collections import deque
 from collections.abc import Callable
 
 from ..blocks.message_block import Tally
-from ..checks import positive_number
-from ..link import Link
-from ..pdu import DeviceTime, Meta
+from ..blocks.pdu import DeviceTime, Meta
+from ..core.checks import positive_number
+from ..core.link import Link
 from .controls import Controls
 from .hardware import End, convert
 from .impairments import Impairments

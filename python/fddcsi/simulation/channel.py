@@ -8,9 +8,9 @@ from gnuradio import gr
 
 from ..blocks.back_pressure import wait_for_listeners
 from ..blocks.message_block import Tally
-from ..checks import finite_number
-from ..link import Link
-from ..pdu import Meta, make_pdu
+from ..blocks.pdu import Meta, make_pdu
+from ..core.checks import finite_number
+from ..core.link import Link
 from .air import Air
 from .hardware import End
 from .impairments import Impairments, impairments_of

@@ -3,8 +3,8 @@
 import threading
 from collections import OrderedDict
 
-from ..checks import finite_number, whole_number
-from ..link import Link
+from ..core.checks import finite_number, whole_number
+from ..core.link import Link
 from .impairments import Impairments
 from .medium import Conditions
 from .scenes import FixedScene, RandomScene, Scene

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Band
-from ..pdu import DeviceTime
+from ..blocks.pdu import DeviceTime
+from ..core.link import Band
 from .impairments import Impairments
 from .randomness import Draw, generator
 

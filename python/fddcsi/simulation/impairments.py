@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from ..checks import finite_number, one_of, positive_number, whole_number
+from ..core.checks import finite_number, one_of, positive_number, whole_number
 from .randomness import Draw, generator
 
 _FAULTS = [

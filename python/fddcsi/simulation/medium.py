@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import whole_number
-from ..link import Band, Link
-from ..model import channel_response
-from ..pdu import Meta
+from ..blocks.pdu import Meta
+from ..core.checks import whole_number
+from ..core.link import Band, Link
+from ..core.model import channel_response
 from .hardware import Chains, Clock, End
 from .impairments import Impairments
 from .propagation import Samples, delay_span, filter_burst, phasor, resample

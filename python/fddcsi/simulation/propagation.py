@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import SPEED_OF_LIGHT, Band, Link
+from ..core.link import SPEED_OF_LIGHT, Band, Link
 
 Samples = NDArray[np.complex64]
 

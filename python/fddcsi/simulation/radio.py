@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from ..pdu import DeviceTime
+from ..blocks.pdu import DeviceTime
 from .propagation import Samples
 
 POLL = 0.05  # the longest that a call waits, in seconds, so that a flowgraph can stop

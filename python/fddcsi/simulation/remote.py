@@ -7,9 +7,9 @@ import time
 from collections.abc import Callable
 
 from ..blocks.message_block import Tally
-from ..checks import positive_number, whole_number
-from ..link import Link
-from ..pdu import DeviceTime
+from ..blocks.pdu import DeviceTime
+from ..core.checks import positive_number, whole_number
+from ..core.link import Link
 from .air import Air
 from .hardware import End
 from .local import LocalRadio

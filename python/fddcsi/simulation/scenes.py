@@ -6,10 +6,10 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import limits
-from ..checks import finite_number, whole_number
-from ..link import SPEED_OF_LIGHT, Link
-from ..model import channel_response, path_arrays
+from ..core import limits
+from ..core.checks import finite_number, whole_number
+from ..core.link import SPEED_OF_LIGHT, Link
+from ..core.model import channel_response, path_arrays
 from .randomness import Draw, complex_normal, generator
 
 _SECTOR = np.radians(60)

@@ -9,8 +9,8 @@ import pmt
 from gnuradio import gr
 
 from ..blocks.message_block import Tally
-from ..link import Link
-from ..pdu import DeviceTime, to_pmt
+from ..blocks.pdu import DeviceTime, to_pmt
+from ..core.link import Link
 from .propagation import Samples
 from .radio import MAX_BURST_VALUES, STREAM_PIECE, Burst, Radio, Report
 

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..pdu import DeviceTime
+from ..blocks.pdu import DeviceTime
 from .propagation import Samples
 from .radio import MAX_BURST_VALUES, POLL
 

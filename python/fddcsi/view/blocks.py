@@ -4,8 +4,8 @@ from collections import Counter
 from typing import Any
 
 from ..blocks.message_block import MessageBlock
-from ..checks import positive_number
-from ..link import Link
+from ..core.checks import positive_number
+from ..core.link import Link
 from .data_state import DataState
 from .loop_state import LoopState
 

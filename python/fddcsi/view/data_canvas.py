@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..precoding import Symbols
+from ..precoding.frames import Symbols
 from .canvas import Canvas, new_plot, pg
 from .colours import BLUE, INK, ORANGE
 

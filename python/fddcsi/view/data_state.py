@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..link import Link
-from ..metrics import decibels
-from ..pdu import Meta
-from ..precoding import Symbols, checked_symbols
-from ..qam import qam_pattern, qam_points, symbol_errors
+from ..blocks.pdu import Meta
+from ..core.link import Link
+from ..core.metrics import decibels
+from ..precoding.frames import Symbols, checked_symbols
+from ..precoding.qam import qam_pattern, qam_points, symbol_errors
 from .loop_state import figure
 
 AVERAGED_FRAMES = 32

@@ -3,7 +3,7 @@
 from PyQt5 import QtWidgets
 
 from ..blocks.message_block import Tally
-from ..metrics import decibels
+from ..core.metrics import decibels
 from .colours import BLUE, ORANGE
 from .data_state import DataState
 from .painter import Painter

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..delay_angle_map import delay_angle_map
-from ..link import Band, Link
-from ..metrics import Channel
+from ..core.link import Band, Link
+from ..core.metrics import Channel
+from ..estimation.delay_angle_map import delay_angle_map
 from .canvas import Canvas, SteadyRange, new_plot, pg, set_title, style_axis
 from .colours import BLUE, MUTED, ORANGE, RED
 from .loop_state import HISTORY, Errors, Snapshot, Uplink

@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import limits
 from ..blocks.loop_pdus import checked_grid, read_paths, sounding_number
-from ..bounded import BoundedDict
+from ..blocks.pdu import Meta, require
 from ..calibration import Calibration
 from ..calibration.calibration import inverse
+from ..core import limits
+from ..core.bounded import BoundedDict
+from ..core.link import Link
+from ..core.metrics import Channel, decibels
 from ..estimation import Paths
-from ..link import Link
-from ..metrics import Channel, decibels
-from ..pdu import Meta, require
 
 HISTORY = 300  # soundings
 # A sounding's score comes a few soundings after its paths, and the two are drawn together.

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from .. import _waveform
-from ..checks import whole_number
-from ..link import Link
+from ..core.checks import whole_number
+from ..core.link import Link
 from .bursts import MAX_NUMBER, frame
 
 MAX_TIME_GRID = 1 << 20

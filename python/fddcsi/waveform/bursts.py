@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .. import _waveform, limits
-from ..checks import one_of, whole_number
-from ..link import Link
+from .. import _waveform
+from ..core import limits
+from ..core.checks import one_of, whole_number
+from ..core.link import Link
 
 MAX_NUMBER = 2**32 - 1
 

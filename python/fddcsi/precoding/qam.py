@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from .precoding import Symbols
+from .frames import Symbols
 
 ORDERS = (4, 16, 64, 256)
 

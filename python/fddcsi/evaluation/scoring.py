@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .downlink import infer_downlink
-from .estimation import Paths
-from .metrics import (
+from ..core.metrics import (
     Channel,
     aligned_nmse_db,
     beamforming_loss_db,
     strongest_delay,
 )
+from ..downlink import infer_downlink
+from ..estimation import Paths
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .delay_angle_map import DelayAngleMap
-from .estimation import Paths
-from .files import output
-from .files.text import FilePath
-from .metrics import decibels
+from ..core.metrics import decibels
+from ..estimation import Paths
+from ..estimation.delay_angle_map import DelayAngleMap
+from ..files import output
+from ..files.text import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

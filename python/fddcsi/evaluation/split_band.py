@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .checks import finite_number, one_of, positive_number, whole_number
-from .downlink import (
+from ..core.checks import finite_number, one_of, positive_number, whole_number
+from ..core.link import Link
+from ..core.metrics import beamforming_loss_db, decibels, nmse_db
+from ..downlink import (
     GainReport,
     PilotPlan,
     estimate_gains,
@@ -21,10 +23,8 @@ from .downlink import (
     plan_pilots,
     reconstruct,
 )
-from .estimation import PathEstimator, Paths
-from .files.measurement import Measurement
-from .link import Link
-from .metrics import beamforming_loss_db, decibels, nmse_db
+from ..estimation import PathEstimator, Paths
+from ..files.measurement import Measurement
 
 NO_FEEDBACK = "no_feedback"
 METHODS = ("enhanced", "published", NO_FEEDBACK)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .link import Band
-from .metrics import Channel, decibels, delay_ramp, strongest_delay
+from ..core.link import Band
+from ..core.metrics import Channel, decibels, delay_ramp, strongest_delay
 
 Symbols = NDArray[np.complex64]
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import _estimation  # type: ignore[attr-defined]
+from .. import _estimation  # type: ignore[attr-defined]
 from .link import Band
 
 __all__ = ["channel_response"]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import limits
-from .checks import finite_number, whole_number
-from .link import SPEED_OF_LIGHT, Band
+from ..core import limits
+from ..core.checks import finite_number, whole_number
+from ..core.link import SPEED_OF_LIGHT, Band
 
 _FLOOR_DB = -300.0
 _WANTED_DELAYS = 256

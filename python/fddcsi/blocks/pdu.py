@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import limits
-from ._messaging import Converter
+from .._messaging import Converter
+from ..core import limits
 
 Meta = dict[str, Any]
 

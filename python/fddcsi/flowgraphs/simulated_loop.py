@@ -9,14 +9,14 @@ from typing import Any
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from .blocks.csi_scorer import csi_scorer
-from .blocks.message_block import MessageBlock
-from .calibration import Calibration
-from .ends import base_station, user_terminal
-from .link import Link
-from .pdu import Meta
-from .simulation import Impairments, Scene, fdd_channel
-from .waveform import burst_samples
+from ..blocks.csi_scorer import csi_scorer
+from ..blocks.message_block import MessageBlock
+from ..blocks.pdu import Meta
+from ..calibration import Calibration
+from ..core.link import Link
+from ..ends import base_station, user_terminal
+from ..simulation import Impairments, Scene, fdd_channel
+from ..waveform import burst_samples
 
 ScoreHandler = Callable[[Meta, NDArray[Any]], None]
 

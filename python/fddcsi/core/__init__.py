@@ -1,0 +1,1 @@
+"""What every other part stands on: the link, the channel's formula, errors and checks."""

@@ -1,0 +1,1 @@
+"""Whole flowgraphs, which the commands run."""
