@@ -17,6 +17,7 @@ from .blocks.precoder import precoder
 from .blocks.qam_source import qam_source
 from .blocks.reconstructor import reconstructor
 from .calibration import Calibration
+from .config import LinkFile, load_link_file
 from .core.link import Band, Link
 from .core.metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 from .core.model import channel_response
@@ -33,8 +34,9 @@ from .downlink import (
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
 from .files.measurement import Measurement, read_measurement
+from .flowgraphs.panels import calibration_panel
 from .precoding.frames import matched_weights
-from .radio import LinkFile, calibration_panel, load_link_file, set_up_usrp
+from .radio import set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
 from .simulation import (
     FixedScene,

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi import cli
-from gnuradio.fddcsi.radio.flowgraphs import StationFlowgraph, UserFlowgraph
-from gnuradio.fddcsi.radio.front_end import usrp_front_end
-from gnuradio.fddcsi.radio.presets import preset_text
+from gnuradio.fddcsi.config.presets import preset_text
+from gnuradio.fddcsi.flowgraphs.front_end import usrp_front_end
+from gnuradio.fddcsi.flowgraphs.radio_ends import StationFlowgraph, UserFlowgraph
 from gnuradio.fddcsi.radio.usrp import open_usrp
 from support.flowgraphs import running, wait_until
 from support.two_hosts import free_ports

@@ -3,7 +3,7 @@ import codecs
 import numpy as np
 import pytest
 from gnuradio.fddcsi import cli, limits
-from gnuradio.fddcsi.radio import load_link_file
+from gnuradio.fddcsi.config import load_link_file
 
 VERSION_1 = """\
 version = 1

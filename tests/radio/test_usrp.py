@@ -1,7 +1,9 @@
 from dataclasses import replace
 
 import pytest
-from gnuradio.fddcsi.radio import load_link_file, usrp
+from gnuradio import fddcsi
+from gnuradio.fddcsi.config import load_link_file
+from gnuradio.fddcsi.radio import usrp
 from support.fake_uhd import check_call
 
 
@@ -102,3 +104,8 @@ def test_the_identity_tells_apart_what_changes_the_phases(device):
     assert identity() == identities[0]
     device.serial = "31A0002"
     assert len({*identities, identity()}) == 4
+
+
+def test_the_released_names_of_the_radio_package_stay():
+    assert fddcsi.radio.calibration_panel is fddcsi.calibration_panel
+    assert fddcsi.radio.link_file.load_link_file is fddcsi.radio.load_link_file

@@ -8,7 +8,7 @@ import textwrap
 import time
 from collections.abc import Iterator
 
-from ..radio.flowgraphs import EndFlowgraph, Status
+from ..flowgraphs.radio_ends import EndFlowgraph, Status
 from ._results import print_json
 
 _POLL = 0.02  # seconds

@@ -8,10 +8,10 @@ import signal
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..config.link_file import LinkFile
 from ..core.checks import finite_number, whole_number
 from ..files.output import check_new
-from ..radio.front_end import FrontEnd, simulated_station, simulated_user, usrp_front_end
-from ..radio.link_file import LinkFile
+from ..flowgraphs.front_end import FrontEnd, simulated_station, simulated_user, usrp_front_end
 from ..recording import sigmf_metadata
 
 _AIR = "127.0.0.1:52800"

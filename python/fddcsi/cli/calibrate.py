@@ -6,8 +6,8 @@ device whose phases repeat, such as an X310; on others use `fddcsi station --cal
 
 import argparse
 
-from ..radio import load_link_file
-from ..radio.flowgraphs import StationFlowgraph
+from ..config import load_link_file
+from ..flowgraphs.radio_ends import StationFlowgraph
 from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
 from ._radio_console import ConsoleDialogue, running

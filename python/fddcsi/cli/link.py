@@ -7,9 +7,9 @@ import argparse
 
 import numpy as np
 
-from ..radio.link_file import LinkFile, load_link_file
-from ..radio.presets import PRESETS, preset_text
-from ..radio.settings import RadioSettings, megahertz
+from ..config.link_file import LinkFile, load_link_file
+from ..config.presets import PRESETS, preset_text
+from ..config.settings import RadioSettings, megahertz
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

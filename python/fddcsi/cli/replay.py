@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from ..blocks.message_block import MessageBlock
 from ..blocks.pdu import Meta
+from ..config import load_link_file
 from ..ends import uplink_receiver
-from ..radio import load_link_file
 from ..recording import csi_log, sigmf_source
 from ..waveform import log_to_stderr
 from ._results import print_json

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import plots
+from ..config import load_link_file
 from ..core.checks import whole_number
 from ..core.link import Link
 from ..flowgraphs.simulated_loop import SimulatedLoop, calibrate_on_splitter, with_short_period
-from ..radio import load_link_file
 from ..simulation import MovingScene, RandomScene
 from ._results import print_json
 from ._simulation_report import SimulationReport

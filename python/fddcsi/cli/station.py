@@ -7,8 +7,8 @@ downlink channel. Most USRPs start each run with new phases, so use --calibrate.
 import argparse
 import contextlib
 
-from ..radio import load_link_file
-from ..radio.flowgraphs import StationFlowgraph
+from ..config import load_link_file
+from ..flowgraphs.radio_ends import StationFlowgraph
 from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
 from ._radio_console import ConsoleDialogue, print_result, running, watch

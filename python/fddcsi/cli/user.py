@@ -6,8 +6,8 @@ It sends soundings, and answers the pilots and calibration probes of `fddcsi sta
 
 import argparse
 
-from ..radio import load_link_file
-from ..radio.flowgraphs import UserFlowgraph
+from ..config import load_link_file
+from ..flowgraphs.radio_ends import UserFlowgraph
 from . import _radio_options as options
 from ._radio_console import print_result, running, watch
 

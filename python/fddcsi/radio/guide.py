@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 from ..calibration import Calibration
+from ..config.settings import RadioSettings
 from ..core.link import SPEED_OF_LIGHT, Link
 from ..files.text import FilePath
-from .settings import RadioSettings
 
 _STOP_USER = "Stop the user. The station sends nothing while it hears no soundings."
 _SPLITTER = (
@@ -64,6 +64,10 @@ class CalibrationGuide:
     def read(self, path: FilePath) -> Calibration:
         """Raises ValueError if the stored calibration is for another set-up."""
         return load_for_setup(path, self._link, self.radio, self._device)
+
+    @property
+    def phase_warning(self) -> str:
+        return phase_warning(self.radio)
 
     def load(self, path: FilePath) -> None:
         self._station.set_calibration(self.read(path))
@@ -151,21 +155,6 @@ def phase_warning(radio: RadioSettings) -> str:
         f"Warning: the {radio.kind.label} can start each run with new phases, which no file "
         "foresees. Calibrate in the run itself, as fddcsi station --calibrate does."
     )
-
-
-def calibration_panel(
-    link: Link, station: Any, radio: RadioSettings, device: str, calibration: str = ""
-) -> Any:
-    """A Qt widget that guides the calibration of a running station, and saves and checks files.
-
-    Args:
-        radio: The `station` of a link file.
-        device: The identity that `set_up_usrp` returned.
-        calibration: A stored one to start with. ValueError if it is for another set-up.
-    """
-    from .panel import CalibrationPanel
-
-    return CalibrationPanel(CalibrationGuide(station, link, radio, device), calibration)
 
 
 def _far_field(link: Link) -> float:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from .settings import RadioSettings, megahertz
+from ..config.settings import RadioSettings, megahertz
 
 LENGTH_TAG = "packet_len"
 TUNE_LEAD = 0.1  # seconds for all timed commands to reach the device

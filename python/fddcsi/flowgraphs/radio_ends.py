@@ -9,11 +9,11 @@ from typing import Any
 
 from gnuradio import gr
 
+from ..config.link_file import FeedbackSettings, LinkFile
 from ..ends import base_station, uplink_receiver, user_terminal
 from ..files.text import FilePath
 from ..recording import csi_log, sigmf_sink
 from .front_end import FrontEnd
-from .link_file import FeedbackSettings, LinkFile
 from .monitor import Monitor
 
 Status = dict[str, Any]

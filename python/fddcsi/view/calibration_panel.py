@@ -3,21 +3,23 @@
 import math
 import threading
 from collections.abc import Callable
+from typing import Any
 
 from PyQt5 import QtCore, QtWidgets
 
 from ..calibration import Calibration
-from .guide import CalibrationGuide, phase_warning
 
 _FILES = "Calibrations (*.npz)"
 
 
 class CalibrationPanel(QtWidgets.QGroupBox):
+    """The `Dialogue` of the `CalibrationGuide` that it is given."""
+
     attended = True
     _said = QtCore.pyqtSignal(str, bool)
     _ended = QtCore.pyqtSignal(str)
 
-    def __init__(self, guide: CalibrationGuide, stored: str) -> None:
+    def __init__(self, guide: Any, stored: str) -> None:
         super().__init__("Calibration")
         self._guide = guide
         self._measured: Calibration | None = None
@@ -26,7 +28,7 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         greeting = "Not calibrated: angles and CSI are wrong until you calibrate."
         if stored:
             guide.load(stored)
-            greeting = f"Using {stored}. {phase_warning(guide.radio)}"
+            greeting = f"Using {stored}. {guide.phase_warning}"
 
         self.text = QtWidgets.QLabel(greeting, wordWrap=True, textFormat=QtCore.Qt.PlainText)
         self.reference = QtWidgets.QComboBox()
@@ -103,7 +105,7 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         if path and self._measured:
             try:
                 self._measured.save(path, overwrite=True)  # the dialog has asked
-                self.text.setText(f"Saved as {path}. {phase_warning(self._guide.radio)}")
+                self.text.setText(f"Saved as {path}. {self._guide.phase_warning}")
             except OSError as error:
                 self.text.setText(str(error))
 

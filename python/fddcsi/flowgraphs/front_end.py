@@ -5,8 +5,10 @@ from typing import Any
 
 from gnuradio import blocks
 
+from ..config.link_file import LinkFile
+from ..config.settings import RadioSettings
 from ..core.link import Link
-from ..flowgraphs.simulated_loop import with_short_period
+from ..radio.usrp import open_usrp
 from ..simulation import (
     Impairments,
     MovingScene,
@@ -14,9 +16,7 @@ from ..simulation import (
     simulated_station_radio,
     simulated_user_radio,
 )
-from .link_file import LinkFile
-from .settings import RadioSettings
-from .usrp import open_usrp
+from .simulated_loop import with_short_period
 
 _SIMULATED = "simulated"
 
