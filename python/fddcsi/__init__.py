@@ -18,6 +18,7 @@ from .blocks.qam_source import qam_source
 from .blocks.reconstructor import reconstructor
 from .calibration import Calibration
 from .config import LinkFile, load_link_file
+from .core.array import Array
 from .core.link import Band, Link
 from .core.metrics import aligned_nmse_db, beamforming_loss_db, nmse_db
 from .core.model import channel_response
@@ -58,6 +59,7 @@ from .waveform import (
 )
 
 __all__ = [
+    "Array",
     "Band",
     "Calibration",
     "DeviceTime",

@@ -5,13 +5,16 @@ import numpy as np
 SPEED_OF_LIGHT = 299792458
 
 
-def response(band, delay, angle, gain, narrowband=False):
+def response(band, delay, angle, gain, narrowband=False, elevation=0.0):
     offset = (np.arange(band.subcarriers) - band.subcarriers // 2) * band.subcarrier_spacing
-    position = (np.arange(band.antennas) - band.antennas // 2) * band.element_spacing
-    lag = np.outer(position, np.sin(angle)) / SPEED_OF_LIGHT
+    angle, elevation = np.broadcast_arrays(np.atleast_1d(angle), elevation)
+    level = np.cos(elevation)
+    travel = [np.sin(angle) * level, -np.sin(elevation), -np.cos(angle) * level]
+    lag = band.array.positions @ travel / SPEED_OF_LIGHT
     frequency = band.carrier + offset * (not narrowband)
     cycles = np.outer(offset, delay)[:, None] + np.multiply.outer(frequency, lag)
-    return np.exp(-2j * np.pi * cycles) @ np.asarray(gain)
+    gain = np.reshape(gain, (len(angle), band.array.polarisations)).T[band.array.polarisation]
+    return (np.exp(-2j * np.pi * cycles) * gain).sum(axis=2)
 
 
 def noise(rng, shape, variance=1.0):

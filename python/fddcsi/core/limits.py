@@ -1,6 +1,7 @@
 """The largest inputs that are accepted. Past them comes a refusal, before any large allocation."""
 
 MAX_ANTENNAS = 1024
+MAX_POSITION = 1e6  # metres from the origin
 MAX_SUBCARRIERS = 32768
 MAX_CHANNEL_VALUES = 1 << 22  # subcarriers × antennas
 MAX_FFT_SIZE = 65536

@@ -1,18 +1,36 @@
 """The description of a link that both ends share."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import limits
+from .array import SAME_PLACE, Array
 from .checks import finite_number, positive_number, whole_number
+from .replacing import Arguments, with_derived_defaults
 
 SPEED_OF_LIGHT = 299792458.0
 
+_GEOMETRY = ("array", "antennas", "element_spacing")
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+
+def _still_given(given: Arguments, changes: Arguments) -> Arguments:
+    """A new array takes the place of a number of antennas, and the other way round."""
+    overruled: tuple[str, ...] = ()
+    if changes.get("array") is not None:
+        overruled = ("antennas",) if isinstance(changes["array"], str) else _GEOMETRY
+    elif changes.get("antennas") is not None:
+        overruled = ("array",)
+    return {name: value for name, value in given.items() if name not in overruled}
+
+
+@with_derived_defaults(*_GEOMETRY, still_given=_still_given)
+@dataclass(frozen=True, eq=False, init=False)
 class Band:
     """One direction of a link. Take it from `Link.uplink` or `Link.downlink`."""
 
@@ -22,6 +40,33 @@ class Band:
     carrier: float
     element_spacing: float
     mask: NDArray[np.bool_]
+    array: Array
+    _given: Arguments = field(repr=False)
+
+    def __init__(
+        self,
+        *,
+        antennas: int | None = None,
+        subcarriers: int,
+        subcarrier_spacing: float,
+        carrier: float,
+        element_spacing: float | None = None,
+        mask: NDArray[np.bool_],
+        array: Array | None = None,
+    ) -> None:
+        vars(self).update(
+            _geometry(array, antennas, element_spacing, carrier),
+            subcarriers=subcarriers,
+            subcarrier_spacing=subcarrier_spacing,
+            carrier=carrier,
+            mask=mask,
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Band: {self.antennas} antennas, {self.subcarriers} × "
+            f"{self.subcarrier_spacing / 1e3:g} kHz at {self.carrier / 1e6:g} MHz>"
+        )
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -35,14 +80,22 @@ class Band:
         return index * self.subcarrier_spacing
 
 
+@with_derived_defaults(
+    *_GEOMETRY,
+    *("downlink_subcarriers", "uplink_mask", "downlink_mask", "fft_size", "cyclic_prefix"),
+    still_given=_still_given,
+)
 @dataclass(frozen=True, eq=False, init=False)
 class Link:
-    """The station's uniform linear array, the two bands and the OFDM frame. SI units.
+    """The station's array, the two bands and the OFDM frame. SI units.
+
+    `dataclasses.replace` gives a changed copy. What was left to its default follows the change.
 
     Args:
-        antennas: Elements of the station's array.
+        antennas: Elements of a uniform line. Give this or `array`.
+        array: An `Array`, or a shorthand of `Array.parse` such as "8x4".
         subcarriers: Uplink tones. Tone k lies (k - subcarriers // 2) spacings from the carrier.
-        element_spacing: Half the uplink wavelength unless given.
+        element_spacing: Half the uplink wavelength unless given. An `Array` has its own.
         downlink_subcarriers: As many as the uplink's unless given.
         uplink_mask, downlink_mask: True where a tone is usable; all are unless given.
 
@@ -68,11 +121,14 @@ class Link:
     backoff_db: float
     sounding_period: float
     turnaround: float
+    array: Array
+    _given: Arguments = field(repr=False)
 
     def __init__(
         self,
         *,
-        antennas: int,
+        antennas: int | None = None,
+        array: Array | str | None = None,
         subcarriers: int,
         subcarrier_spacing: float,
         uplink_carrier: float,
@@ -87,7 +143,6 @@ class Link:
         sounding_period: float = 0.05,
         turnaround: float = 0.02,
     ) -> None:
-        antennas = whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS)
         subcarriers = whole_number("subcarriers", subcarriers, 2, limits.MAX_SUBCARRIERS)
         if downlink_subcarriers is None:
             downlink_subcarriers = subcarriers
@@ -95,15 +150,14 @@ class Link:
             "downlink_subcarriers", downlink_subcarriers, 2, limits.MAX_SUBCARRIERS
         )
         widest = max(subcarriers, downlink_subcarriers)
-        if widest * antennas > limits.MAX_CHANNEL_VALUES:
-            raise ValueError(
-                f"{widest} subcarriers × {antennas} antennas is over the limit of "
-                f"{limits.MAX_CHANNEL_VALUES} values"
-            )
         spacing = positive_number("subcarrier_spacing", subcarrier_spacing)
         uplink_carrier = _carrier("uplink_carrier", uplink_carrier, subcarriers * spacing)
-        if element_spacing is None:
-            element_spacing = SPEED_OF_LIGHT / uplink_carrier / 2
+        geometry = _geometry(array, antennas, element_spacing, uplink_carrier)
+        if widest * geometry["antennas"] > limits.MAX_CHANNEL_VALUES:
+            raise ValueError(
+                f"{widest} subcarriers × {geometry['antennas']} antennas is over the limit of "
+                f"{limits.MAX_CHANNEL_VALUES} values"
+            )
         if fft_size is None:
             fft_size = 1 << (-(-widest * 5 // 4) - 1).bit_length()
         fft_size = whole_number("fft_size", fft_size, widest, limits.MAX_FFT_SIZE)
@@ -112,14 +166,13 @@ class Link:
         if finite_number("backoff_db", backoff_db) < 0:
             raise ValueError(f"backoff_db is a distance below full scale, not {backoff_db}")
         vars(self).update(
-            antennas=antennas,
+            geometry,
             subcarriers=subcarriers,
             subcarrier_spacing=spacing,
             uplink_carrier=uplink_carrier,
             downlink_carrier=_carrier(
                 "downlink_carrier", downlink_carrier, downlink_subcarriers * spacing
             ),
-            element_spacing=positive_number("element_spacing", element_spacing),
             downlink_subcarriers=downlink_subcarriers,
             uplink_mask=_mask("uplink_mask", uplink_mask, subcarriers),
             downlink_mask=_mask("downlink_mask", downlink_mask, downlink_subcarriers),
@@ -150,7 +203,7 @@ class Link:
     def downlink(self) -> Band:
         return self._band(self.downlink_carrier, self.downlink_mask)
 
-    def on_air(self) -> "Link":
+    def on_air(self) -> Link:
         """This link as the blocks use it: with the DC tones masked, where radios leak."""
         return replace(
             self,
@@ -159,14 +212,44 @@ class Link:
         )
 
     def _band(self, carrier: float, mask: NDArray[np.bool_]) -> Band:
-        return Band(
-            antennas=self.antennas,
+        band = Band(
+            array=self.array,
             subcarriers=len(mask),
             subcarrier_spacing=self.subcarrier_spacing,
             carrier=carrier,
             element_spacing=self.element_spacing,
             mask=mask,
         )
+        if self.array.is_line:  # so that `replace` can change its count or its spacing alone
+            vars(band)["_given"] = {name: getattr(self, name) for name in _GEOMETRY[1:]}
+        return band
+
+
+def _geometry(
+    array: Array | str | None, antennas: int | None, spacing: float | None, carrier: float
+) -> Arguments:
+    """The array, its count and its spacing, from whichever of them were given."""
+    if array is None and antennas is None:
+        raise ValueError("give antennas, for a uniform line, or an array")
+    if antennas is not None:
+        antennas = whole_number("antennas", antennas, 1, limits.MAX_ANTENNAS)
+    if spacing is not None:
+        spacing = positive_number("element_spacing", spacing)
+    pitch = spacing or SPEED_OF_LIGHT / carrier / 2
+    if array is None or isinstance(array, str):
+        array = Array.parse(str(antennas) if array is None else array, pitch)
+    elif not isinstance(array, Array):
+        raise ValueError(f'array must be an Array or text like "8x4", not {type(array).__name__}')
+    elif spacing is None:
+        pitch = array.spacing or pitch
+    elif not math.isclose(spacing, array.spacing or spacing, rel_tol=SAME_PLACE):
+        raise ValueError(
+            f"element_spacing is {spacing:g} m, but the array's is {array.spacing:g} m; "
+            "give only the array"
+        )
+    if antennas not in (None, len(array)):
+        raise ValueError(f"antennas is {antennas}, but the array has {len(array)}; give only one")
+    return {"array": array, "antennas": len(array), "element_spacing": pitch}
 
 
 def _carrier(name: str, value: float, bandwidth: float) -> float:

@@ -51,6 +51,7 @@ class _PathFinder:
             link=self._link,
             delay=delay,
             angle=angle,
+            elevation=np.zeros(len(angle)),
             gain=gain,
             noise_variance=noise_variance,
             residual_power=residual_power,
