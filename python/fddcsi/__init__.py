@@ -34,6 +34,7 @@ from .downlink import (
 )
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
+from .evaluation import LoopResult, run_loop
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
 from .precoding.frames import matched_weights
@@ -69,6 +70,7 @@ __all__ = [
     "Impairments",
     "Link",
     "LinkFile",
+    "LoopResult",
     "Measurement",
     "MovingScene",
     "PathEstimator",
@@ -112,6 +114,7 @@ __all__ = [
     "reconstruct",
     "reconstructor",
     "report_sounding",
+    "run_loop",
     "set_up_usrp",
     "sigmf_sink",
     "sigmf_source",

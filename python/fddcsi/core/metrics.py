@@ -1,5 +1,6 @@
-"""Errors between two channels of shape [subcarrier, antenna]."""
+"""Errors between two channels of shape [subcarrier, antenna], or between batches of them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,25 +15,35 @@ def decibels(power_ratio: float) -> float:
     return max(10 * float(np.log10(power_ratio)), FLOOR_DB) if power_ratio else FLOOR_DB
 
 
-def nmse_db(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """Error power over channel power, on the subcarriers where `mask` is true."""
-    estimate, truth = _masked_pair(estimate, truth, mask)
-    return decibels(np.sum(abs(estimate - truth) ** 2) / np.sum(abs(truth) ** 2))
+def nmse_db(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> Any:
+    """Error power over channel power, in dB: Σ|estimate - truth|² / Σ|truth|².
+
+    Args:
+        estimate, truth: [..., subcarrier, antenna]. Leading axes are batch axes, and broadcast.
+        mask: [..., subcarrier], true on the subcarriers that count; all do by default.
+
+    Returns:
+        A float, or an array in the shape of the batch.
+    """
+    return _over_batch(_nmse_db, estimate, truth, mask)
 
 
-def aligned_nmse_db(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> float:
-    """`nmse_db` after one common delay and phase, which two free clocks leave undefined."""
-    return nmse_db(align(estimate, truth, mask), truth, mask)
+def aligned_nmse_db(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> Any:
+    """`nmse_db` after one common delay and phase, which two free clocks leave undefined.
+
+    Each channel of a batch has its own.
+    """
+    return _over_batch(_aligned_nmse_db, estimate, truth, mask)
 
 
 def beamforming_loss_db(
     estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None
-) -> float:
-    """Received power lost by matching each subcarrier's beam to `estimate`, not to `truth`."""
-    estimate, truth = _masked_pair(estimate, truth, mask)
-    norms = np.sum(abs(estimate) ** 2, axis=1)
-    received = abs(np.sum(estimate.conj() * truth, axis=1)[norms > 0]) ** 2 / norms[norms > 0]
-    return -decibels(received.sum() / np.sum(abs(truth) ** 2))
+) -> Any:
+    """Received power lost by matching each subcarrier's beam to `estimate`, not to `truth`.
+
+    The arguments and the result are as for `nmse_db`.
+    """
+    return _over_batch(_beamforming_loss_db, estimate, truth, mask)
 
 
 def align(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> Channel:
@@ -42,10 +53,7 @@ def align(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) 
 
 def alignment(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> Channel:
     """The phasor for each subcarrier that `align` applies."""
-    estimate, truth = _masked_pair(estimate, truth, mask)
-    correlation = np.sum(estimate.conj() * truth, axis=1)
-    ramp = delay_ramp(len(correlation), strongest_delay(correlation))
-    return ramp * np.exp(1j * np.angle(np.vdot(ramp, correlation)))
+    return _alignment(*_masked_pair(estimate, truth, mask))
 
 
 def delay_ramp(subcarriers: int, delay: float) -> Channel:
@@ -66,6 +74,56 @@ def strongest_delay(response: Channel) -> float:
             break
         delay -= np.clip((value.conjugate() * first).real / curvature, -1 / size, 1 / size)
     return float(delay)
+
+
+def _nmse_db(estimate: Channel, truth: Channel) -> float:
+    return decibels(np.sum(abs(estimate - truth) ** 2) / np.sum(abs(truth) ** 2))
+
+
+def _aligned_nmse_db(estimate: Channel, truth: Channel) -> float:
+    return _nmse_db(estimate * _alignment(estimate, truth)[:, None], truth)
+
+
+def _beamforming_loss_db(estimate: Channel, truth: Channel) -> float:
+    norms = np.sum(abs(estimate) ** 2, axis=1)
+    beamed = norms != 0
+    received = abs(np.sum(estimate.conj() * truth, axis=1)[beamed]) ** 2 / norms[beamed]
+    return -decibels(received.sum() / np.sum(abs(truth) ** 2))
+
+
+def _alignment(estimate: Channel, truth: Channel) -> Channel:
+    correlation = np.sum(estimate.conj() * truth, axis=1)
+    ramp = delay_ramp(len(correlation), strongest_delay(correlation))
+    return ramp * np.exp(1j * np.angle(np.vdot(ramp, correlation)))
+
+
+def _over_batch(
+    metric: Callable[[Channel, Channel], float],
+    estimate: ArrayLike,
+    truth: ArrayLike,
+    mask: ArrayLike | None,
+) -> Any:
+    """One channel at a time, so that a batch needs no more memory than its input."""
+    first, second = np.asarray(estimate), np.asarray(truth)
+    if max(first.ndim, second.ndim, np.ndim(mask) + 1) <= 2:
+        return metric(*_masked_pair(first, second, mask))
+    used = np.ones(second.shape[-2:-1], bool) if mask is None else np.atleast_1d(mask)
+    try:
+        batch = np.broadcast_shapes(first.shape[:-2], second.shape[:-2], used.shape[:-1])
+    except ValueError:
+        raise ValueError(
+            f"the batch axes of the estimate {first.shape}, the truth {second.shape} and the mask "
+            f"{used.shape} do not broadcast; channels are [..., subcarrier, antenna]"
+        ) from None
+    parts = [
+        np.broadcast_to(each, batch + each.shape[-own:])
+        for each, own in ((first, 2), (second, 2), (used, 1))
+    ]
+
+    def one(index: tuple[int, ...]) -> float:
+        return metric(*_masked_pair(*(part[index] for part in parts)))
+
+    return np.reshape([one(index) for index in np.ndindex(batch)], batch)
 
 
 def _masked_pair(
