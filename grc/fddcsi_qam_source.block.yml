@@ -16,6 +16,11 @@ parameters:
   label: OFDM symbols
   dtype: int
   default: '4'
+- id: users
+  label: Users
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - domain: message
@@ -31,14 +36,15 @@ asserts:
 
 templates:
   imports: from gnuradio import fddcsi
-  make: fddcsi.qam_source(${link}, order=${order}, symbols=${symbols})
+  make: fddcsi.qam_source(${link}, order=${order}, symbols=${symbols}, users=${users})
 
 documentation: |-
   A pseudo-random QAM pattern, the same in every frame, so that the Constellation View can count its errors.
 
-  In, trigger: any message makes one frame. The station's paths output gives one for each downlink burst.
-  Out, pdus: a flat complex vector of unit mean power, for the Precoder.
+  In, trigger: any message makes one frame. The station's sent output gives one for each downlink burst.
+  Out, pdus: complex values of unit mean power, flat or [user, value], for the Precoder.
 
   OFDM symbols: how many the pattern fills.
+  Users: each gets a pattern of its own.
 
 file_format: 1

@@ -37,7 +37,7 @@ from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
 from .evaluation import LoopResult, run_loop
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
-from .precoding.frames import matched_weights
+from .precoding import matched_weights, sum_rate, zero_forcing_weights
 from .radio import set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
 from .simulation import (
@@ -121,7 +121,9 @@ __all__ = [
     "simulated_station_radio",
     "simulated_user_radio",
     "sounding_source",
+    "sum_rate",
     "uplink_burst",
     "uplink_receiver",
     "user_terminal",
+    "zero_forcing_weights",
 ]

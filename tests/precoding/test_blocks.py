@@ -63,6 +63,24 @@ def test_csi_serves_max_age_frames_and_antennas_take_turns_without_it():
     assert meta == {"mine": 7} and (heard[1:] / norm).ravel() == pytest.approx(DATA, abs=1e-5)
 
 
+def test_each_user_gets_its_own_data_and_one_whose_csi_expired_is_left_out():
+    channels = [downlink(user) * 10**-user for user in range(3)]
+    ([(_, data)],) = drive(fddcsi.qam_source(LINK, users=3), "trigger", [({}, b"")], {"pdus": 1})
+    csi = [("csi", {"user": user, "snr_db": 60.0}, h) for user, h in enumerate(channels)]
+    block, frame = fddcsi.precoder(LINK, users=3, max_age=1), ("pdus", {}, data)
+    frames = run_in_order(block, "pdus", [*csi, frame, csi[0], csi[2], frame], 2)
+    heard = [
+        ({"user": user, "noise_variance": 0.0}, (sent * h).sum(2))
+        for _, sent in frames
+        for user, h in enumerate(channels)
+    ]
+    (results,) = drive(fddcsi.equalizer(LINK, users=3, order=16), "pdus", heard, {"pdus": 6})
+    assert [meta["sinr_db"] > 55 for meta, _ in results] == [True] * 4 + [False, True]
+    assert results[4][0]["rate"] < 0.1 and block.counters()["left_out"] == 1
+    for user in range(3):
+        assert results[user][1] == pytest.approx(data[user], abs=0.03)
+
+
 @pytest.mark.parametrize(("use_csi", "scale"), [(False, 1), (True, 0)])
 def test_csi_that_is_switched_off_or_empty_is_not_used(use_csi, scale):
     steps = [("csi", {}, scale * downlink(0)), ("pdus", {}, DATA)]

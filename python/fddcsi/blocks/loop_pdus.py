@@ -18,6 +18,11 @@ def sounding_number(meta: Meta) -> int:
     return whole_number("pdu_num", require(meta, "pdu_num", int), 0, 2**32 - 1)
 
 
+def user_number(meta: Meta, users: int) -> int:
+    """A PDU without the key, as earlier releases made them, is user 0's."""
+    return whole_number("user", meta.get("user", 0), 0, users - 1)
+
+
 def message_bytes(data: NDArray[Any]) -> bytes:
     if data.dtype != np.uint8 or data.size > limits.MAX_MESSAGE_BYTES:
         raise ValueError(f"a message is a u8 vector of at most {limits.MAX_MESSAGE_BYTES} bytes")

@@ -1,7 +1,8 @@
 """Putting CSI to use: beamforming data on the downlink, and equalising it at the user.
 
 CSI is known only up to a common delay and phase, so a frame opens with a reference symbol on the
-same beam. The data follows on the usable tones, lowest first, symbol after symbol.
+same beam, one for each user in turn. The data of all users follows at once on the usable tones,
+lowest first, symbol after symbol.
 """
 
 from dataclasses import dataclass
@@ -27,17 +28,17 @@ class Equalized:
 
 
 def matched_weights(csi: ArrayLike) -> Symbols:
-    """The weights [subcarrier, antenna] that bring the user most power, at unit power a tone.
+    """The weights [..., subcarrier, antenna] that bring a user most power, at unit power a tone.
 
     A tone whose CSI is zero or not finite is sent from antenna 0 alone.
     """
     channel = np.array(csi, complex)
-    if channel.ndim != 2 or not channel.size:
-        raise ValueError(f"csi must have the shape [subcarrier, antenna], not {channel.shape}")
-    unknown = ~(np.isfinite(channel).all(axis=1) & channel.any(axis=1))
-    channel[unknown] = np.arange(channel.shape[1]) == 0
-    channel /= abs(channel).max(axis=1, keepdims=True)  # so that no square overflows
-    return (channel.conj() / np.linalg.norm(channel, axis=1, keepdims=True)).astype(np.complex64)
+    if channel.ndim < 2 or not channel.size:
+        raise ValueError(f"csi must end in the axes [subcarrier, antenna], not {channel.shape}")
+    unknown = ~(np.isfinite(channel).all(axis=-1) & channel.any(axis=-1))
+    channel[unknown] = np.arange(channel.shape[-1]) == 0
+    channel /= abs(channel).max(axis=-1, keepdims=True)  # so that no square overflows
+    return (channel.conj() / np.linalg.norm(channel, axis=-1, keepdims=True)).astype(np.complex64)
 
 
 def blind_weights(band: Band, frame: int) -> Symbols:
@@ -60,25 +61,38 @@ def checked_symbols(band: Band, data: NDArray[Any]) -> Symbols:
 
 
 def precode(band: Band, weights: Symbols, data: NDArray[Any]) -> Symbols:
-    """The frame [symbol, subcarrier, antenna] for `data`; zeros fill its last symbol."""
-    if abs(checked_symbols(band, data)).max() > MAX_MAGNITUDE:
+    """The frame [symbol, subcarrier, antenna] for `data`; zeros fill its last symbol.
+
+    For several users, `weights` and `data` both begin with an axis of users.
+    """
+    if weights.ndim == 2:
+        weights, data = weights[None], data[None]
+    users, tones = len(weights), np.count_nonzero(band.mask)
+    if data.ndim != 2 or len(data) != users:
+        raise ValueError(f"data must be a flat vector for each of {users} users, not {data.shape}")
+    if max(abs(checked_symbols(band, stream)).max() for stream in data) > MAX_MAGNITUDE:
         # The whole burst would be backed off, its pilots too.
         raise ValueError(f"data must be of unit mean power; no value may pass {MAX_MAGNITUDE:g}")
-    tones = np.count_nonzero(band.mask)
-    cells = np.concatenate([np.ones(tones), data, np.zeros(-len(data) % tones)])
-    grid = np.zeros((len(cells) // tones, band.subcarriers), np.complex64)
-    grid[:, band.mask] = cells.reshape(-1, tones)
-    return grid[:, :, None] * weights
+    filling = np.zeros((users, -data.shape[1] % tones))
+    cells = np.concatenate([np.eye(users).repeat(tones, axis=1), data, filling], axis=1)
+    grid = np.zeros((band.subcarriers, cells.shape[1] // tones, users), np.complex64)
+    grid[band.mask] = cells.reshape(users, -1, tones).T
+    return np.ascontiguousarray((grid @ weights.transpose(1, 0, 2)).transpose(1, 0, 2))
 
 
-def equalize(band: Band, heard: Symbols, noise_variance: float) -> Equalized:
-    """Undoes the channel of a frame that was heard as [symbol, subcarrier]."""
-    if not 2 <= len(heard) <= 1 + MAX_FRAME_SYMBOLS:
-        raise ValueError(f"a frame is a reference and 1 to {MAX_FRAME_SYMBOLS} symbols of data")
-    reference = np.where(band.mask, heard[0], 0).astype(complex)
+def equalize(
+    band: Band, heard: Symbols, noise_variance: float, user: int = 0, users: int = 1
+) -> Equalized:
+    """Undoes the channel of a frame that `user` of `users` heard as [symbol, subcarrier]."""
+    if not 1 <= len(heard) - users <= MAX_FRAME_SYMBOLS:
+        raise ValueError(
+            f"a frame is a reference for each of {users} users and 1 to {MAX_FRAME_SYMBOLS} "
+            f"symbols of data, not {len(heard)} symbols in all"
+        )
+    reference = np.where(band.mask, heard[user], 0).astype(complex)
     response = _smoothed(reference, band.mask, noise_variance)
     with np.errstate(all="ignore"):
-        symbols = (heard[1:, band.mask] / response).astype(np.complex64).ravel()
+        symbols = (heard[users:, band.mask] / response).astype(np.complex64).ravel()
     symbols[~np.isfinite(symbols)] = 0
     power = float(np.mean(abs(reference[band.mask]) ** 2))
     # Below its own standard error the difference means nothing.
