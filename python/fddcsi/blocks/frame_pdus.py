@@ -51,7 +51,9 @@ def user_beams(
     if users == 1:
         return matched_weights(known[0].channel)[None]
     unknown = UserCsi(np.zeros(band.shape, np.complex64), 0.0, 0.0, True)
-    csi, snrs, errors, flags = zip(*(known.get(user, unknown) for user in range(users)), strict=True)
+    csi, snrs, errors, flags = zip(
+        *(known.get(user, unknown) for user in range(users)), strict=True
+    )
     return zero_forcing_weights(csi, snrs if snr_db is None else snr_db, errors, flagged=flags)
 
 
