@@ -17,7 +17,7 @@ parameters:
   dtype: int
   default: '1'
   options: ['1', '2']
-  option_labels: ['1: a symbol per beam', '2: one symbol']
+  option_labels: ['1: several symbols', '2: one symbol']
 - id: comb
   label: Comb
   dtype: int
@@ -126,9 +126,9 @@ documentation: |-
   Out, soundings: the uplink channel [subcarrier, antenna] before calibration.
 
   Antennas: the number of ports; leave it at the link's.
-  Pilot type: 1 sends one OFDM symbol for each beam; 2 shares one symbol among the beams.
+  Pilot type: 1 sends up to one OFDM symbol of pilots for each path; 2 sends one symbol in all.
   Comb: one pilot on every this many subcarriers.
-  Feedback bits: the budget of a report, framing aside. None makes quantisation negligible.
+  Feedback bits: the budget of a report, framing aside; at least 16. None or 0 is no budget.
   Method: Published is the paper's algorithm, for comparison.
   Feedback: announcement and report ride in the bursts, or use the message ports (gr-zeromq). Both ends must agree.
   Calibration file: from `fddcsi calibrate`; empty for none.

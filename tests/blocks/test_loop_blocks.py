@@ -2,9 +2,11 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import fddcsi, gr
+from gnuradio.fddcsi.blocks.loop_pdus import paths_meta, read_paths
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.blocks.pdu import to_pmt
 from support.flowgraphs import Collector, post, post_pdu, running, wait_for_count, wait_until
+from support.links import make_link
 from support.message_loop import (
     ANGLE,
     DELAY,
@@ -148,3 +150,31 @@ def test_bad_options_are_refused_at_once():
         fddcsi.pilot_planner(LINK, pilot_type=3)
     with pytest.raises(ValueError, match="wired"):
         fddcsi.gain_estimator(LINK, feedback="wire")
+
+
+def test_no_setter_raises_and_a_bad_value_changes_nothing():
+    ([paths],) = drive(fddcsi.nomp(LINK), "pdus", [({"pdu_num": 0}, uplink(0))], {"pdus": 1})
+
+    def announcement(block):
+        return drive(block, "paths", [paths], {"plans": 1})[0][0][1].tobytes()
+
+    block = fddcsi.pilot_planner(LINK, feedback_bits=0)
+    assert announcement(block) == announcement(fddcsi.pilot_planner(LINK))
+    block.set_feedback_bits(8)
+    block.set_comb(6.0)
+    for bad in (-1, 2.5 + 100, float("nan"), "many", [1], 2**70):
+        for setter in (block.set_pilot_type, block.set_comb, block.set_feedback_bits):
+            setter(bad)
+    assert announcement(block) == announcement(fddcsi.pilot_planner(LINK, feedback_bits=16, comb=6))
+    assert block.counters()["refused"] == 19
+
+
+@pytest.mark.parametrize("polarisations", [1, 2])
+def test_a_paths_pdu_keeps_elevations_and_polarisations(polarisations):
+    link = make_link(antennas=None, array=f"2x2x{polarisations}")
+    gain = np.array([[1, 2j], [3, 4j], [5, 6j]])[:, :polarisations].squeeze()
+    paths = fddcsi.Paths(link=link, delay=DELAY, angle=ANGLE, elevation=[0.3, 0, -1], gain=gain)
+    meta, data = fddcsi.read_pdu(fddcsi.make_pdu(paths_meta(paths) | {"key": gain}, gain))
+    for gains in (data, meta["key"]):
+        again = read_paths(link, meta, gains)
+        assert np.array_equal(again.elevation, paths.elevation) and np.array_equal(again.gain, gain)

@@ -14,8 +14,8 @@ from .pdu import DeviceTime, Meta, require
 FEEDBACK_ROUTES = ("air", "wired")
 
 
-def sounding_number(meta: Meta) -> int:
-    return whole_number("pdu_num", require(meta, "pdu_num", int), 0, 2**32 - 1)
+def sounding_number(meta: Meta, key: str = "pdu_num") -> int:
+    return whole_number(key, require(meta, key, int), 0, 2**32 - 1)
 
 
 def user_number(meta: Meta, users: int) -> int:
@@ -46,16 +46,29 @@ def reply_meta(link: Link, sounding: Meta) -> Meta:
     return meta
 
 
+def checked_sounding(link: Link, channel: NDArray[Any]) -> NDArray[np.complex64]:
+    shape = link.uplink.shape
+    if channel.dtype != np.complex64 or channel.shape != shape:
+        raise ValueError(f"a sounding is c32 {shape}, not {channel.dtype} {channel.shape}")
+    return channel
+
+
 def paths_meta(paths: Paths) -> Meta:
     """The keys of a paths PDU, whose data is `paths.gain`."""
     return {
         "delay": paths.delay,
         "angle": paths.angle,
+        "elevation": paths.elevation,
         "path_id": np.arange(len(paths)) if paths.ids is None else paths.ids.astype(np.int64),
         "noise_variance": float(paths.noise_variance),
         "residual_power": float(paths.residual_power),
         "narrowband": paths.narrowband,
     }
+
+
+def path_gains(link: Link, gain: NDArray[Any]) -> NDArray[Any]:
+    """Gives gains their axis of polarisations back, which a PDU's key does not keep."""
+    return gain.reshape(-1, 2) if link.array.polarisations == 2 else gain
 
 
 def read_paths(link: Link, meta: Meta, gain: NDArray[Any]) -> Paths:
@@ -65,7 +78,8 @@ def read_paths(link: Link, meta: Meta, gain: NDArray[Any]) -> Paths:
         link=link,
         delay=require(meta, "delay", np.ndarray),
         angle=require(meta, "angle", np.ndarray),
-        gain=gain,
+        elevation=meta.get("elevation"),
+        gain=path_gains(link, gain),
         noise_variance=meta.get("noise_variance", 0.0),
         residual_power=meta.get("residual_power", 0.0),
         narrowband=meta.get("narrowband") is True,

@@ -6,7 +6,6 @@ from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from ..calibration import CalibrationSource, resolve_calibration
@@ -15,7 +14,7 @@ from ..core.checks import whole_number
 from ..core.link import Link
 from ..estimation import PathEstimator, Paths, PathTracker
 from .back_pressure import wait_for_listeners
-from .loop_pdus import paths_meta
+from .loop_pdus import checked_sounding, paths_meta
 from .message_block import MessageBlock
 from .pdu import Meta
 
@@ -29,8 +28,6 @@ class nomp(MessageBlock):
             listeners. The pilot extractor must be lossless too, or memory grows.
         backlog: When more soundings than this wait, all but the newest are dropped.
         options: Those of `PathEstimator`.
-
-    Counters: `soundings`, `overrun`, `invalid`.
     """
 
     def __init__(
@@ -63,10 +60,8 @@ class nomp(MessageBlock):
         self._correction = inverse(resolved.rx) if resolved else None
 
     def _estimate(self, meta: Meta, channel: NDArray[Any]) -> None:
-        shape, correction = self._link.uplink.shape, self._correction
-        if channel.dtype != np.complex64 or channel.shape != shape:
-            raise ValueError(f"a sounding is c32 {shape}, not {channel.dtype} {channel.shape}")
-        if correction is not None:
+        checked_sounding(self._link, channel)
+        if (correction := self._correction) is not None:
             channel *= correction
         estimate = next(self._estimators)
         if self._workers == 1:

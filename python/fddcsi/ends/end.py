@@ -22,6 +22,10 @@ class End(gr.hier_block2):
             }
         )
 
+    def levels(self) -> Any:
+        """Those of each received stream, as `pilot_extractor.levels` gives them."""
+        return self._parts["pilot_extractor"].levels()
+
     def _add(self, name: str, part: Any) -> Any:
         self._parts[name] = part
         return part

@@ -3,11 +3,12 @@
 import math
 from typing import Any
 
-from ..blocks.calibrator import Calibrator
+from ..blocks.calibrator import Calibrator, Measurement
 from ..blocks.nomp import nomp
 from ..blocks.pilot_planner import pilot_planner
 from ..blocks.reconstructor import reconstructor
 from ..calibration import Calibration, CalibrationSource, resolve_calibration
+from ..calibration.measurement import ChainMeasurement
 from ..core.link import Link
 from ..waveform import pilot_extractor, pilot_generator
 from .end import End
@@ -20,7 +21,7 @@ class Station(End):
         self, name: str, link: Link, transmits: bool, lossless: bool, **nomp_options: Any
     ) -> None:
         super().__init__(name, link.antennas, link.antennas if transmits else 0)
-        self._link = link
+        self._link, self._transmits = link, transmits
         self._extractor = self._add("pilot_extractor", pilot_extractor(link, "uplink", lossless))
         self._nomp = self._add("nomp", nomp(link, lossless=lossless, **nomp_options))
         for antenna in range(link.antennas):
@@ -31,7 +32,7 @@ class Station(End):
             self.msg_connect(self._extractor, "pdus", self._nomp, "pdus")
         else:
             self._calibrator = self._add("calibrator", Calibrator(link, transmits))
-            self.msg_connect(self._extractor, "pdus", self._calibrator, "soundings")
+            self.msg_connect(self._extractor, "pdus", self._calibrator, "heard")
             self.msg_connect(self._calibrator, "soundings", self._nomp, "pdus")
         self._expose_output("soundings", self._extractor, "pdus")
         self._expose_output("paths", self._nomp, "pdus")
@@ -45,9 +46,15 @@ class Station(End):
         `reference_angle` radians. Raises ValueError naming a dead, noisy or unsteady channel, and
         TimeoutError after `timeout` seconds without progress.
         """
+        measurement = ChainMeasurement(self._link, reference_angle, soundings, self._transmits)
+        self.run_measurement(measurement, timeout)
+        return measurement.result()
+
+    def run_measurement(self, measurement: Measurement, timeout: float = 30.0) -> None:
+        """Leaves the loop, and feeds soundings and probes to `measurement` until it is complete."""
         if self._calibrator is None:
             raise ValueError("a lossless receiver cannot measure chains")
-        return self._calibrator.measure(reference_angle, soundings, timeout)
+        self._calibrator.run(measurement, timeout)
 
     @property
     def calibration(self) -> Calibration | None:
@@ -134,7 +141,7 @@ class base_station(Station):
         self.msg_connect(planner, "bursts", generator, "pdus")
         self.msg_connect(planner, "plans", rebuilder, "plans")
         self.msg_connect(self._extractor, "messages", rebuilder, "messages")
-        self.msg_connect(self._extractor, "messages", self._calibrator, "messages")
+        self.msg_connect(self._extractor, "messages", self._calibrator, "heard")
         self.msg_connect(self._calibrator, "bursts", generator, "pdus")
         for antenna in range(link.antennas):
             self.connect((generator, antenna), (self, antenna))
