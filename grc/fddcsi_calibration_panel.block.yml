@@ -39,12 +39,14 @@ templates:
   make: |-
     fddcsi.calibration_panel(${link}, self.${station()}, ${radio}, self.${usrp()}, ${calibration})
     ${gui_hint() % ('self.%s' % id)}
+  callbacks:
+  - set_radio(${radio})
 
 documentation: |-
   Guides the calibration of a running station, on a splitter or on the user at a known angle (degrees from broadside). It says what to cable, measures twice and applies the result without retuning. It also saves the result, and checks whether a saved one still holds.
 
   Station ID: the ID of the Base Station or Uplink Receiver block.
-  Settings: the station of a variable that holds fddcsi.load_link_file(name).
+  Settings: the station of a variable that holds fddcsi.load_link_file(name). If variables set the gains, give setup.station.with_gains(rx, tx), so that the panel knows when a calibration no longer holds.
   USRP Set-up ID: the ID of that block, which tells the device's identity.
   Start with file: a saved calibration, or empty. One for another device, gain or link is refused.
 

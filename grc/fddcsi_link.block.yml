@@ -15,11 +15,16 @@ parameters:
     dtype: file_open
     default: n310
     hide: ${ 'none' if source == 'file' else 'all' }
+-   id: array
+    label: Array
+    dtype: raw
+    default: 'None'
+    hide: ${ 'all' if source == 'file' else 'part' if array is None else 'none' }
 -   id: antennas
     label: Antennas
     dtype: int
     default: '4'
-    hide: ${ 'all' if source == 'file' else 'none' }
+    hide: ${ 'all' if source == 'file' or array is not None else 'none' }
 -   id: subcarriers
     label: Subcarriers
     dtype: int
@@ -93,7 +98,8 @@ parameters:
 
 value: >-
     ${ fddcsi.load_link_file(file).link if source == 'file' else fddcsi.Link(
-    antennas=antennas,
+    array=array,
+    antennas=antennas if array is None else None,
     subcarriers=subcarriers,
     subcarrier_spacing=subcarrier_spacing,
     uplink_carrier=uplink_carrier,
@@ -116,7 +122,11 @@ templates:
         self.${id} = ${id} = fddcsi.load_link_file(${file}).link
         % else:
         self.${id} = ${id} = fddcsi.Link(
+        % if str(array) == 'None':
             antennas=${antennas},
+        % else:
+            array=${array},
+        % endif
             subcarriers=${subcarriers},
             subcarrier_spacing=${subcarrier_spacing},
             uplink_carrier=${uplink_carrier},
@@ -134,13 +144,14 @@ templates:
         % endif
 
 documentation: |-
-    What both ends share: the station's uniform linear array, the two bands and the OFDM frame.
+    What both ends share: the station's array, the two bands and the OFDM frame.
     Give this block the ID "link", which is what the other FDD CSI blocks look for. Expressions such as link.sample_rate and link.antennas work in any block. It cannot change while the flowgraph runs.
 
-    Link File or Preset: a TOML link file, or one of b210, x310, n310 and x410. "fddcsi link --new n310" prints a file to start from.
+    Link File or Preset: a TOML link file, or a preset such as b210, x310, n310 or x410. "fddcsi link --new n310" prints a file to start from.
 
+    Array: None is a line of Antennas elements. In quotes, "8x4" is a panel of 8 columns and 4 rows, "8x2x2" a panel with two polarisations, and "ring16" a ring. fddcsi.Array(positions, polarisation) takes any other, with positions [antenna, 3] in metres.
     Subcarriers: uplink tones. Tone k lies (k - subcarriers // 2) spacings from the carrier.
-    Element Spacing: None is half the uplink wavelength.
+    Element Spacing: None is half the uplink wavelength. Leave it so for an Array with positions.
     Downlink Subcarriers: None is as many as the uplink has.
     Masks: one boolean a tone, True where it is usable. None uses all. The DC tone always stays empty.
     FFT Size: None is the least power of two that the tones fill to at most 80%. The sample rate is FFT Size times Subcarrier Spacing.

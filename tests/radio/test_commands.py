@@ -96,7 +96,9 @@ def test_a_feedback_port_in_use_is_named(folder, capsys):
 
 def test_the_user_sends_timed_bursts_on_the_devices_grid(device, folder, capsys):
     text = preset_text("x410").replace('"60 kHz"', '"480 kHz"')
-    text = text.replace('"50 ms"', '"501 us"').replace('"20 ms"', '"201 us"')
+    text = re.sub(
+        r'period = ".*"\nturnaround = ".*"', 'period = "501 us"\nturnaround = "201 us"', text
+    )
     (folder / "a.toml").write_text(text)
     assert cli.main(["user", "a.toml", "--soundings", "4", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["soundings"] >= 4

@@ -82,7 +82,10 @@ def test_the_station_calibrates_in_its_run_and_then_gives_true_csi(build, device
         top.usrp_sink.report("time_error")
         await_screen(lambda: readout(top, "Late bursts") == 1)
         await_screen(lambda: label_text(top, "flag") == "Model fits")
-    assert len(device.calls) == set_up  # nothing was retuned
+        top.set_rx_gain(36)
+        await_text(top.panel, "calibrate again")
+    # Nothing was retuned.
+    assert device.calls[set_up:] == [("source", "set_gain", (36, n)) for n in range(4)]
     true = {meta["pdu_num"]: h for meta, h in truth.pdus}
     mask = top.link.on_air().downlink_mask
     errors = [
@@ -179,4 +182,4 @@ def test_the_example_link_files_are_valid():
     rates = {
         path.stem: fddcsi.load_link_file(path).link.sample_rate for path in EXAMPLES.glob("*.toml")
     }
-    assert (rates["paper_n310"], rates["two_x310_wired"]) == (153.6e6, 15.36e6)
+    assert (rates["paper_n310"], rates["two_x310_wired"]) == (153.6e6, 12.5e6)

@@ -2,8 +2,9 @@ import codecs
 
 import numpy as np
 import pytest
-from gnuradio.fddcsi import cli, limits
+from gnuradio.fddcsi import Array, cli, limits
 from gnuradio.fddcsi.config import load_link_file
+from gnuradio.fddcsi.config.link_file import LoopSettings
 
 VERSION_1 = """\
 version = 1
@@ -98,7 +99,9 @@ def test_version_1_reads_the_same_however_it_was_saved(load, content):
     assert (link.sounding_period, link.turnaround) == (0.01, 0.004)
     assert np.flatnonzero(~link.uplink_mask).tolist() == [0, 598, 599, 600, 601, 602, 603]
     assert np.flatnonzero(~link.downlink_mask).tolist() == [599]
-    assert list(vars(setup.loop).values()) == [2, 2, 128, "published", True]
+    assert setup.loop == LoopSettings(
+        pilot_type=2, comb=2, feedback_bits=128, method="published", tracking=True
+    )
     assert station.uhd_args == (
         "type=n3xx,addr=192.0.2.2,master_clock_rate=153600000,"
         "rx_lo_source=external,tx_lo_source=external"
@@ -130,6 +133,18 @@ def test_version_1_reads_the_same_however_it_was_saved(load, content):
         ("[299]", "[[3, 2]]", "from low to high"),
         ("[299]", "[[-300, 299]]", "no usable subcarrier"),
         ("[299]", "[" * 5000, "nested too deeply"),
+        ("= 128", "= 1", "feedback_bits is at least 16, or 0 for no budget, not 1"),
+        ("comb = 2", "max_paths = 0", "max_paths must be from 1"),
+        ("comb = 2", 'dynamic_range_db = "-30 dB"', "dynamic_range_db must be positive"),
+        ("antennas = 4", 'array = "2 by 2"', "an array is written"),
+        ("antennas = 4", 'antennas = 4\narray = "4x2"', "antennas is 4, but the array has 8"),
+        ("antennas = 4", "positions = [[0, 0], [1, 0]]", "positions lists .along a row"),
+        ("antennas = 4", "positions = [[0, 0, 0]]", "no room for .*element_spacing"),
+        ('element_spacing = "4 cm"', "positions = [[1, 0, 0], [1, 0, 0]]", "repeat the position"),
+        ('element_spacing = "4 cm"', "positions = [[nan, 0, 0]]", "finite"),
+        ('element_spacing = "4 cm"', "positions = []", "number of antennas"),
+        ("antennas = 4", "antennas = 2\npolarisation = [0, 1]", "goes with positions"),
+        ("antennas = 4", 'array = "ring4"\nrow_spacing = 1', "for a panel of several rows"),
         ("true", '"yes"', "true or false"),
         ('"N310"', '"N301"', "nearest known one is 'n310'"),
         ("127.0.0.1:7001", "*:7001", "station's own address"),
@@ -173,7 +188,7 @@ def test_what_a_device_cannot_do_is_refused_with_the_reason(load, text, message)
     ("preset", "antennas", "rate", "master_clock", "rx_antenna"),
     [
         ("b210", 2, 15.36e6, 30.72e6, "RX2"),
-        ("x310", 2, 30.72e6, 184.32e6, "RX2"),
+        ("x310", 2, 25e6, 200e6, "RX2"),
         ("n310", 4, 30.72e6, 122.88e6, "RX2"),
         ("x410", 4, 30.72e6, 245.76e6, "RX1"),
     ],
@@ -187,13 +202,47 @@ def test_a_printed_preset_fits_its_device(
     assert station == load_link_file(preset).station
     assert (station.channels, station.sample_rate) == (antennas, rate)
     assert (station.master_clock, station.rx_antenna) == (master_clock, rx_antenna)
-    assert station.tx_gain_db == setup.user.tx_gain_db == 0
     assert setup.feedback.route == "air"
 
 
 @pytest.mark.parametrize(("spacing", "grid"), [("480k", 4), ("240k", 2), ("160k", 4), ("60k", 1)])
 def test_the_x410_starts_bursts_on_every_fourth_tick(load, spacing, grid):
     assert load(link_text('device="x410"', spacing=spacing)).station.time_grid == grid
+
+
+@pytest.mark.parametrize(
+    ("lines", "array"),
+    [
+        ("array = 4\nelement_spacing = 0.04", Array.line(4, 0.04)),
+        ('array = "ring4"\nelement_spacing = 0.04', Array.ring(4, 0.04)),
+        (
+            'array = "1x2x2"\nelement_spacing = "4 cm"\nrow_spacing = "8 cm"',
+            Array.panel(1, 2, 0.04, row_spacing=0.08, polarisations=2),
+        ),
+        (
+            'positions = [[0, 0, 0], [0, 0, 0], ["5 cm", 0.1, -1]]\npolarisation = [0, 1, 0]',
+            Array([[0, 0, 0], [0, 0, 0], [0.05, 0.1, -1]], [0, 1, 0]),
+        ),
+    ],
+    ids=["line", "ring", "panel", "positions"],
+)
+def test_any_array_can_be_given(load, tmp_path, capsys, lines, array):
+    setup = load(link_text('device="n310"').replace("antennas = 2", lines))
+    assert setup.link.array == array and setup.station.channels == len(array)
+    assert cli.main(["link", str(tmp_path / "link.toml")]) == 0
+    assert f"array     {len(array)} antenna" in capsys.readouterr().out
+
+
+def test_the_estimators_limits_and_no_budget_can_be_given(load):
+    loop = load(link_text("[loop]\nfeedback_bits=0\nmax_paths=8\ndynamic_range_db=30")).loop
+    assert loop.feedback_bits is None
+    assert loop.estimator_options == {"max_paths": 8, "dynamic_range_db": 30}
+
+
+def test_an_x310_file_of_the_first_release_keeps_its_clock_and_defaults(load):
+    setup = load(link_text('device="x310"'))
+    assert (setup.station.master_clock, setup.station.tx_gain_db) == (184.32e6, 0)
+    assert (setup.link.sounding_period, setup.link.turnaround) == (0.05, 0.02)
 
 
 def test_a_missing_file_names_the_presets(capsys):

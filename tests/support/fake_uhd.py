@@ -1,4 +1,4 @@
-"""A stand-in for `gnuradio.uhd` that records calls and behaves like a device.
+"""A stand-in for `gnuradio.uhd` that records calls and behaves like a device (see fake_usrp).
 
 Every call is checked against the signatures in the real bindings' docstrings. Nothing of the real
 module is ever constructed: its blocks search the network for radios.
@@ -7,7 +7,6 @@ module is ever constructed: its blocks search the network for radios.
 import re
 import time
 import types
-from collections import defaultdict
 from dataclasses import dataclass, field
 
 import pmt
@@ -15,6 +14,8 @@ from gnuradio import blocks, gr
 from gnuradio import uhd as _real
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.blocks.pdu import to_pmt
+
+from .fake_usrp import Motherboards
 
 _PLAIN_TYPES = {"str": str, "int": int, "bool": bool, "float": (int, float), "device_addr_t": str}
 
@@ -91,7 +92,11 @@ class FakeDevice:
     master_clock: float | None = None  # ignores the device arguments if set
     highest_carrier: float = 6e9
     highest_gain: float = 90.0
+    gpsdo: bool = True
+    pps: bool = True
     unlocked: tuple = ()
+    missed_locks: int = 0  # tunings of each chain after which its sensor still says no
+    state: Motherboards | None = None  # of the device that was opened last
     calls: list = field(default_factory=list)
     # Gives the source inputs and the sink outputs, for a simulated channel. Else it hears zeros.
     cabled: bool = False
@@ -134,16 +139,17 @@ class _Usrp(gr.hier_block2):
         self.reporter = MessageBlock("fake_reporter", outputs=("async_msgs",))
         self.msg_connect(self.reporter, "async_msgs", self, "async_msgs")
 
-        self.front_end = _FrontEnd(device, args[0], channels)
+        self.front_end = _FrontEnd(device, side, args[0], channels)
         for name in dir(_FrontEnd):
             if not name.startswith("_"):
                 setattr(self, name, self._recorded(device, side, name))
 
-    def report(self, event):
-        entries = to_pmt(
-            {"event_code": pmt.list1(pmt.intern(event)), "channel": pmt.from_uint64(0)}
-        )
-        message = pmt.cons(pmt.intern("uhd_async_msg"), entries)
+    def report(self, event, time=None, channel=0):
+        entries = {"event_code": pmt.list1(pmt.intern(event)), "channel": pmt.from_uint64(channel)}
+        if time is not None:
+            seconds, fraction = divmod(time, 1)
+            entries["time_spec"] = pmt.cons(pmt.from_long(int(seconds)), pmt.from_double(fraction))
+        message = pmt.cons(pmt.intern("uhd_async_msg"), to_pmt(entries))
         self.reporter.message_port_pub(pmt.intern("async_msgs"), message)
 
     def _recorded(self, device, side, name):
@@ -156,52 +162,91 @@ class _Usrp(gr.hier_block2):
 
 
 class _FrontEnd:
-    def __init__(self, device, address, channels):
-        asked = re.search(r"master_clock_rate=([^,]+)", address)
-        self._device, self._channels = device, range(channels)
-        self._clock = device.master_clock or (float(asked[1]) if asked else 200e6)
-        self._rate, self._subdev = 1e6, "A:0"
-        self._carriers, self._gains = defaultdict(float), defaultdict(float)
+    def __init__(self, device, side, address, channels):
+        args = dict(part.strip().split("=") for part in address.split(",") if part)
+        if device.state is None or device.state.args != args or side in device.state.channels:
+            device.state = Motherboards(device, args)
+        self._device, self._boards, self._side = device, device.state, side
+        self._boards.open(side, channels)
+        self._channels, self._subdev = range(channels), self._boards.kind.subdevs
 
-    def _accept(self, *args):
-        pass
+    def _chain(self, channel):
+        return self._boards.chains[self._side, self._channels[channel]]
 
-    set_clock_source = set_time_source = set_time_now = set_time_unknown_pps = _accept
-    set_antenna = set_command_time = clear_command_time = _accept
+    def _board(self, board):
+        if board >= self._device.boards:
+            raise RuntimeError(f"LookupError: IndexError: no motherboard {board}")
+        return self._boards
+
+    def set_clock_source(self, source, board=0):
+        self._board(board).select(clock_source=source)
+
+    def set_time_source(self, source, board=0):
+        self._board(board).select(time_source=source)
+
+    def get_clock_source(self, board):
+        return self._board(board).clock_source
+
+    def get_time_source(self, board):
+        return self._board(board).time_source
+
+    def set_time_now(self, moment, board=0):
+        self._board(board).set_time(on_pps=False)
+
+    def set_time_unknown_pps(self, moment):
+        self._boards.set_time(on_pps=True)
+
+    def get_time_now(self, board=0):
+        return time_spec_t(time.monotonic())
+
+    def set_command_time(self, moment, board=0):
+        self._board(board).command_time = moment.args[0]
+
+    def clear_command_time(self, board=0):
+        self._board(board).command_time = None
 
     def get_num_mboards(self):
         return self._device.boards
 
     def get_clock_rate(self, board=0):
-        return self._clock
-
-    def get_time_now(self, board=0):
-        return time_spec_t(time.monotonic())
+        return self._board(board).clock
 
     def set_subdev_spec(self, subdev, board=0):
+        if not set(subdev.split()) <= set(self._board(board).kind.subdevs.split()):
+            raise RuntimeError(f"ValueError: Invalid subdev spec {subdev}")
         self._subdev = subdev
 
     def get_subdev_spec(self, board=0):
         return self._subdev
 
     def set_samp_rate(self, rate):
-        self._rate = self._clock / max(round(self._clock / rate), 1)
+        ratio = min(max(round(self._boards.clock / rate), 1), 512)
+        step = 1 if ratio <= 128 else 2 if ratio <= 256 else 4
+        self._boards.rates[self._side] = self._boards.clock / (ratio // step * step)
 
     def get_samp_rate(self):
-        return self._rate
+        return self._boards.rates[self._side]
+
+    def set_antenna(self, antenna, channel=0):
+        self._chain(channel)
+        if antenna not in self._boards.kind.antennas[self._side]:
+            raise RuntimeError(f"ValueError: Invalid antenna {antenna}")
 
     def set_center_freq(self, request, channel=0):
         carrier = request.args[0] if isinstance(request, tune_request_t) else request
-        self._carriers[self._channels[channel]] = min(carrier, self._device.highest_carrier) + 0.4
+        self._boards.tune(self._chain(channel), carrier)
 
     def get_center_freq(self, channel=0):
-        return self._carriers[channel]
+        """With an external LO too, whatever that really runs at."""
+        return self._chain(channel).carrier
 
     def set_gain(self, gain, channel=0):
-        self._gains[self._channels[channel]] = round(min(gain, self._device.highest_gain))
+        most, step = self._boards.kind.gains[self._side]
+        clipped = min(max(gain, 0), most, self._device.highest_gain)
+        self._chain(channel).gain = round(clipped / step) * step
 
     def get_gain(self, channel=0):
-        return self._gains[channel]
+        return self._chain(channel).gain
 
     def get_sensor_names(self, channel=0):
         return ["lo_locked"]
@@ -209,10 +254,17 @@ class _FrontEnd:
     def get_mboard_sensor_names(self, board=0):
         return ["ref_locked"]
 
-    def get_sensor(self, name, index=0):
-        return sensor_value_t((name, index) not in self._device.unlocked)
+    def get_sensor(self, name, channel=0):
+        if name not in self.get_sensor_names():
+            raise RuntimeError(f"LookupError: KeyError: no sensor {name}")
+        idle = "rx_lo_source" in self._boards.args
+        missed = self._chain(channel).tunings <= self._device.missed_locks
+        return sensor_value_t(not (idle or missed or (name, channel) in self._device.unlocked))
 
-    get_mboard_sensor = get_sensor
+    def get_mboard_sensor(self, name, board=0):
+        if name not in self.get_mboard_sensor_names():
+            raise RuntimeError(f"LookupError: KeyError: no sensor {name}")
+        return sensor_value_t((name, board) not in self._device.unlocked)
 
     def get_usrp_info(self, channel=0):
         return {"mboard_id": "fake", "mboard_serial": self._device.serial}

@@ -100,7 +100,7 @@ def open_station_radio(arguments: argparse.Namespace, setup: LinkFile) -> FrontE
             return usrp_front_end(setup.link, setup.station, not arguments.receive_only)
     seed = arguments.seed
     if seed is None:
-        seed = 0 if setup.station.kind.phases_repeat else secrets.randbits(32)
+        seed = 0 if setup.station.phases_repeat else secrets.randbits(32)
     snr_db = _SNR_DB if arguments.snr is None else arguments.snr
     return simulated_station(setup, arguments.air or _AIR, snr_db, seed)
 

@@ -2,8 +2,24 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 MAX_DECIMATION = 512  # every supported device divides its master clock this far
+
+
+class Port(NamedTuple):
+    address: str  # as it leaves the factory
+    name: str
+
+
+class Levels(NamedTuple):
+    """Nominal figures near 2.4 GHz, good to about 10 dB. Full scales are at a gain of 0 dB."""
+
+    tx_full_scale_dbm: float
+    rx_full_scale_dbm: float
+    noise_figure_db: float  # at full gain
+    converter_noise_dbfs_per_hz: float
+    max_input_dbm: float = -15.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +33,9 @@ class Device:
         free_clock: For a free clock: the least, and the most that all channels have together.
         tick_grid: A burst must start on a multiple of this many master clock ticks.
         stackable: Several boards can act as one device.
-        phases_repeat: The phases between channels are the same from run to run.
+        timed_tuning: Its LOs take the same phases when they are tuned at one moment.
+        sync_sources: The pairs of clock and time source that it has. Empty if any pair will do.
+        fast_port, slow_port: Its 10 GbE and 1 GbE ports with the default FPGA image.
     """
 
     label: str
@@ -35,7 +53,11 @@ class Device:
     stackable: bool = True
     timed_tuning: bool = False
     external_lo: bool = False
-    phases_repeat: bool = False
+    sync_sources: tuple[tuple[str, str], ...] = ()
+    usb: bool = False
+    fast_port: Port | None = None
+    slow_port: Port | None = None
+    levels: Levels | None = None
 
     def clocks_for(self, rate: float, channels: int) -> list[float]:
         """The master clocks that give exactly this sample rate, the best first."""
@@ -58,6 +80,14 @@ def decimation(clock: float, rate: float) -> int:
     return ratio if exact and ratio <= MAX_DECIMATION and ratio % step == 0 else 0
 
 
+# The N310 and the X410 answer any other pair by changing one of the two, without an error.
+_PAIRED_SOURCES = (
+    ("internal", "internal"),
+    ("external", "internal"),
+    ("external", "external"),
+    ("gpsdo", "gpsdo"),
+)
+
 DEVICES = {
     "b210": Device(
         label="B210",
@@ -71,6 +101,8 @@ DEVICES = {
         rx_antennas=("RX2", "TX/RX"),
         tx_antennas=("TX/RX",),
         stackable=False,
+        usb=True,
+        levels=Levels(-75, 16, 8, -145),
     ),
     "x310": Device(  # with two UBX-160 daughterboards
         label="X310",
@@ -84,7 +116,9 @@ DEVICES = {
         rx_antennas=("RX2", "TX/RX"),
         tx_antennas=("TX/RX",),
         timed_tuning=True,
-        phases_repeat=True,
+        fast_port=Port("192.168.40.2", "port 1, 10 GbE on the default HG image"),
+        slow_port=Port("192.168.10.2", "port 0, 1 GbE on the default HG image"),
+        levels=Levels(-12, 0, 4, -148),
     ),
     "n310": Device(
         label="N310",
@@ -98,6 +132,10 @@ DEVICES = {
         rx_antennas=("RX2", "TX/RX"),
         tx_antennas=("TX/RX",),
         external_lo=True,
+        sync_sources=_PAIRED_SOURCES,
+        fast_port=Port("192.168.20.2", "SFP 1, 10 GbE on the default HG image"),
+        slow_port=Port("192.168.10.2", "SFP 0, 1 GbE on the default HG image"),
+        levels=Levels(-47, 34, 7, -146),
     ),
     "x410": Device(  # with a 200 MHz FPGA image; the 400 MHz one cannot divide its clock
         label="X410",
@@ -111,6 +149,9 @@ DEVICES = {
         rx_antennas=("RX1", "TX/RX0"),
         tx_antennas=("TX/RX0",),
         tick_grid=4,
+        sync_sources=(*_PAIRED_SOURCES, ("gpsdo", "internal")),
+        fast_port=Port("192.168.10.2", "QSFP 0, 10 GbE on the X4_200 image"),
+        levels=Levels(-35, 12, 8, -150, max_input_dbm=0),
     ),
     "other": Device(label="USRP"),
 }

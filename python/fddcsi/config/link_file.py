@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core import limits
-from ..core.checks import finite_number, one_of, whole_number
+from ..core.array import Array
+from ..core.checks import finite_number, one_of, positive_number, whole_number
 from ..core.link import Link
 from ..core.units import parse_quantity
 from ..files.text import FilePath, read_text
@@ -20,17 +21,26 @@ from .presets import PRESETS, preset_text
 from .settings import RadioSettings, radio_settings
 
 VERSION = 1
+_LEAST_FEEDBACK_BITS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
 class LoopSettings:
-    """The arguments of `base_station` that bear these names."""
+    """The arguments of `base_station` that bear these names. None leaves one at its default."""
 
     pilot_type: int = 1
     comb: int = 4
     feedback_bits: int | None = None
     method: str = "enhanced"
     tracking: bool = False
+    max_paths: int | None = None
+    dynamic_range_db: float | None = None
+
+    @property
+    def estimator_options(self) -> dict[str, Any]:
+        """The keywords of `PathEstimator` that the file gives, `method` apart."""
+        options = {"max_paths": self.max_paths, "dynamic_range_db": self.dynamic_range_db}
+        return {name: value for name, value in options.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +64,7 @@ class LinkFile:
 
 
 def load_link_file(path: FilePath) -> LinkFile:
-    """Reads a link file, or a preset ("b210", "x310", "n310", "x410") if no file has that name.
+    """Reads a link file, or a preset such as "n310" if no file has that name.
 
     Raises ValueError, naming the key, for a mistake or for what a device cannot do.
     """
@@ -141,11 +151,39 @@ def _address(key: str, value: Any) -> str:
     return address
 
 
+def _feedback_bits(key: str, value: Any) -> int | None:
+    bits = whole_number(key, value, 0, 8 * limits.MAX_MESSAGE_BYTES)
+    if 0 < bits < _LEAST_FEEDBACK_BITS:
+        raise ValueError(
+            f"{key} is at least {_LEAST_FEEDBACK_BITS}, or 0 for no budget, not {bits}"
+        )
+    return bits or None
+
+
+def _shorthand(key: str, value: Any) -> str:
+    return str(value) if type(value) is int else _text(key, value)
+
+
+def _positions(key: str, value: Any) -> list[list[float]]:
+    if not isinstance(value, list) or not all(isinstance(p, list) and len(p) == 3 for p in value):
+        raise ValueError(
+            f"{key} lists [along a row, up a column, towards broadside] for each antenna, "
+            'like [[0, 0, 0], ["6 cm", 0, 0]]'
+        )
+    return [[_METRES(key, part) for part in place] for place in value]
+
+
+def _polarisation(key: str, value: Any) -> list[int]:
+    if not isinstance(value, list):
+        raise ValueError(f"{key} lists 0 or 1 for each antenna, like [0, 0, 1, 1]")
+    return [whole_number(key, entry, 0, 1) for entry in value]
+
+
 def _as_given(key: str, value: Any) -> Any:
     return value
 
 
-_HERTZ, _DECIBELS = _quantity("Hz"), _quantity("dB")
+_HERTZ, _DECIBELS, _METRES = _quantity("Hz"), _quantity("dB"), _quantity("m")
 _RADIO_KEYS: dict[str, Reader] = {
     "device": _choice(*DEVICES),
     "device_args": _text,
@@ -159,15 +197,20 @@ _RADIO_KEYS: dict[str, Reader] = {
     "tx_antenna": _text,
     "lo_offset": _HERTZ,
     "lo_source": _choice("internal", "external"),
+    "require_lo_lock": _flag,
 }
 SECTIONS: dict[str, dict[str, Reader]] = {
     "link": {
         "antennas": _as_given,
+        "array": _shorthand,
+        "positions": _positions,
+        "polarisation": _polarisation,
         "subcarriers": _as_given,
         "subcarrier_spacing": _HERTZ,
         "uplink_carrier": _HERTZ,
         "downlink_carrier": _HERTZ,
-        "element_spacing": _quantity("m"),
+        "element_spacing": _METRES,
+        "row_spacing": _METRES,
         "downlink_subcarriers": _as_given,
         "uplink_unused": _as_given,
         "downlink_unused": _as_given,
@@ -180,15 +223,17 @@ SECTIONS: dict[str, dict[str, Reader]] = {
     "loop": {
         "pilot_type": _whole(1, 2),
         "comb": _whole(1, limits.MAX_SUBCARRIERS),
-        "feedback_bits": _whole(1, 8 * limits.MAX_MESSAGE_BYTES),
+        "feedback_bits": _feedback_bits,
         "method": _choice("enhanced", "published"),
         "tracking": _flag,
+        "max_paths": _whole(1, limits.MAX_PATHS),
+        "dynamic_range_db": lambda key, value: positive_number(key, _DECIBELS(key, value)),
     },
     "station": _RADIO_KEYS,
     "user": _RADIO_KEYS,
     "feedback": {"route": _choice("air", "zeromq"), "announcements": _address, "reports": _address},
 }
-_REQUIRED = ("antennas", "subcarriers", "subcarrier_spacing", "uplink_carrier", "downlink_carrier")
+_REQUIRED = ("subcarriers", "subcarrier_spacing", "uplink_carrier", "downlink_carrier")
 
 
 def _interpret(document: dict[str, Any]) -> LinkFile:
@@ -241,11 +286,42 @@ def _link(given: dict[str, Any]) -> Link:
         given.pop("uplink_unused", []),
         given.pop("downlink_unused", []),
     )
-    link = Link(**given)
+    link = _link_with_array(given)
     return replace(
         link,
         uplink_mask=_mask("uplink_unused", uplink_unused, link.subcarriers),
         downlink_mask=_mask("downlink_unused", downlink_unused, link.downlink_subcarriers),
+    )
+
+
+def _link_with_array(given: dict[str, Any]) -> Link:
+    """`antennas` may stand beside the other two ways to give an array, if it agrees."""
+    antennas, shorthand, positions, polarisation, row_spacing = (
+        given.pop(key, None)
+        for key in ("antennas", "array", "positions", "polarisation", "row_spacing")
+    )
+    if positions is None and polarisation is not None:
+        raise ValueError('polarisation goes with positions; a panel with two is array = "8x2x2"')
+    if positions is not None:
+        if shorthand is not None or "element_spacing" in given or row_spacing is not None:
+            raise ValueError("positions leave no room for array, element_spacing or row_spacing")
+        link = Link(array=Array(np.reshape(positions, (-1, 3)), polarisation), **given)
+    elif shorthand is not None:
+        link = Link(array=shorthand, **given)
+    elif antennas is not None:
+        link = Link(antennas=antennas, **given)
+    else:
+        raise ValueError("needs antennas, array or positions")
+    if antennas not in (None, link.antennas):
+        raise ValueError(f"antennas is {antennas!r}, but the array has {link.antennas}")
+    if row_spacing is None:
+        return link
+    if "ring" in (shorthand or "").lower() or not link.array.positions[:, 1].any():
+        raise ValueError('row_spacing is for a panel of several rows, like array = "8x4"')
+    stretch = positive_number("row_spacing", row_spacing) / link.element_spacing
+    given.pop("element_spacing", None)
+    return Link(
+        array=Array(link.array.positions * [1, stretch, 1], link.array.polarisation), **given
     )
 
 

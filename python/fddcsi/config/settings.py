@@ -1,10 +1,21 @@
 """The settings of one end's USRP, completed from its kind and checked against the link."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 from ..core.link import Band, Link
 from .devices import DEVICES, MAX_DECIMATION, Device, decimation
+
+BITS_PER_SAMPLE = 32  # between a USRP and its host
+
+# What a UBX needs for its LOs to start alike in each run (x300_clock_ctrl.cpp, db_ubx.cpp): the
+# master clock that is in step with the 10 MHz reference, and a daughterboard clock that is a
+# multiple of that reference, an even fraction of the master clock, and at most 50 MHz.
+_UBX_MASTER_CLOCK = 200e6
+_UBX_CLOCKS = (50e6, 20e6, 10e6)  # UHD's choice first
+_UBX_LOW_BAND, _UBX_LOW_BAND_CLOCK = 1e9, 20e6
+_GIVEN_UBX_CLOCK = re.compile(r"dboard_clock_rate\s*=\s*(\d+\.?\d*(?:[eE]\+?\d+)?)")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +27,7 @@ class RadioSettings:
     rx_carrier: float
     tx_carrier: float
     bandwidth: float
+    section: str = "station"
 
     device: str = "other"
     device_args: str = ""
@@ -29,6 +41,7 @@ class RadioSettings:
     tx_antenna: str = ""
     lo_offset: float = 0.0
     lo_source: str = "internal"
+    require_lo_lock: bool = True
 
     @property
     def kind(self) -> Device:
@@ -45,16 +58,47 @@ class RadioSettings:
         return ",".join(part for part in parts if part)
 
     @property
+    def boards(self) -> int:
+        return math.ceil(self.channels / (len(self.subdev.split()) or self.channels))
+
+    @property
+    def gigabits(self) -> float:
+        """Of samples a second, from the radio to its host."""
+        return self.channels * self.sample_rate * BITS_PER_SAMPLE / 1e9
+
+    @property
+    def phases_repeat(self) -> bool:
+        """The phases between channels are the same from run to run, but for their drift."""
+        return self.kind.timed_tuning and not self.needs_for_repeatable_phases
+
+    @property
+    def needs_for_repeatable_phases(self) -> str:
+        """The setting that is missing. Empty if none is, or if none would help."""
+        if not self.kind.timed_tuning:
+            return ""
+        if self.master_clock != _UBX_MASTER_CLOCK:
+            return f"a sample rate that divides a master_clock of {megahertz(_UBX_MASTER_CLOCK)}"
+        given = _GIVEN_UBX_CLOCK.search(self.device_args)
+        low_band = min(self.rx_carrier, self.tx_carrier) + self.lo_offset < _UBX_LOW_BAND
+        fitting = (_UBX_LOW_BAND_CLOCK,) if low_band else _UBX_CLOCKS
+        if (float(given[1]) if given else _UBX_CLOCKS[0]) not in fitting:
+            return f"dboard_clock_rate={fitting[0] / 1e6:g}e6 in device_args"
+        return ""
+
+    @property
     def time_grid(self) -> int:
         """Bursts must start on multiples of this many samples."""
         ticks_per_sample = round(self.master_clock / self.sample_rate) or 1
         return self.kind.tick_grid // math.gcd(self.kind.tick_grid, ticks_per_sample)
 
+    def with_gains(self, rx_gain_db: float, tx_gain_db: float) -> "RadioSettings":
+        return replace(self, rx_gain_db=rx_gain_db, tx_gain_db=tx_gain_db)
+
 
 def radio_settings(link: Link, end: str, given: dict[str, object]) -> RadioSettings:
-    """`end` is "station" or "user". Raises ValueError for what a device cannot do."""
+    """`end` is the section's name, such as "station". Raises ValueError for what a device cannot do."""
     heard, sent = link.uplink, link.downlink
-    if end == "user":
+    if end != "station":
         heard, sent = sent, heard
     radio = RadioSettings(
         channels=link.antennas if end == "station" else 1,
@@ -62,9 +106,13 @@ def radio_settings(link: Link, end: str, given: dict[str, object]) -> RadioSetti
         rx_carrier=heard.carrier,
         tx_carrier=sent.carrier,
         bandwidth=max(_width(heard), _width(sent)),
+        section=end,
         **given,  # type: ignore[arg-type]
     )
     kind = radio.kind
+    only_with_its_pps = kind.sync_sources and ("gpsdo", "internal") not in kind.sync_sources
+    if radio.clock_source == "gpsdo" and only_with_its_pps and "time_source" not in given:
+        radio = replace(radio, time_source="gpsdo")
     radio = replace(radio, subdev=radio.subdev or " ".join(kind.subdevs[: radio.channels]))
     _check_channels(radio)
     radio = replace(
@@ -103,7 +151,7 @@ def _check_channels(radio: RadioSettings) -> None:
     shortage = f"{radio.channels} antennas need more than one {kind.label}'s {len(named)} channels"
     if not kind.stackable:
         raise ValueError(f"{shortage}, and UHD cannot join several {kind.label}s")
-    boards = math.ceil(radio.channels / len(named))
+    boards = radio.boards
     if f"addr{boards - 1}=" not in radio.device_args.replace(" ", ""):
         raise ValueError(
             f'{shortage}: name {boards} boards, as device_args = "addr0=...,addr1=..."'

@@ -98,9 +98,12 @@ class StationFlowgraph(EndFlowgraph):
         link, route = front_end.link, _route(setup)
         end: Any
         if receive_only:
-            end = uplink_receiver(link, tracking=setup.loop.tracking, method=setup.loop.method)
+            options = setup.loop.estimator_options
+            end = uplink_receiver(
+                link, tracking=setup.loop.tracking, method=setup.loop.method, **options
+            )
         else:
-            options = asdict(setup.loop)
+            options = {key: value for key, value in asdict(setup.loop).items() if value is not None}
             end = base_station(link, feedback=route, time_grid=front_end.time_grid, **options)
         super().__init__(front_end, end, link.antennas, None if receive_only else "pilot_generator")
         if route == "wired" and not receive_only:

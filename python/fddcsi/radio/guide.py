@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..calibration import Calibration
 from ..config.settings import RadioSettings
 from ..core.link import SPEED_OF_LIGHT, Link
@@ -25,7 +27,7 @@ _LINE_OF_SIGHT = (
 )
 _BACK_TO_ANTENNAS = (
     _STOP_USER,
-    "Put the antennas on the same cables, channel 0 at one end of the array and the rest in order.",
+    "Put the antennas on the same cables, each channel on the element of its number.",
     "Take the user's attenuator off, fit its antenna and start it again.",
 )
 
@@ -71,6 +73,16 @@ class CalibrationGuide:
 
     def load(self, path: FilePath) -> None:
         self._station.set_calibration(self.read(path))
+
+    def change_gains(self, radio: RadioSettings) -> str:
+        """Takes note of the station's new gains. Warns if they outdate the calibration."""
+        self.radio, calibration = radio, self._station.calibration
+        try:
+            if calibration is not None:
+                calibration.require_setup(self._link, radio.rx_gain_db, radio.tx_gain_db)
+        except ValueError:
+            return "A chain's phase changes with its gain: calibrate again, or put the gain back."
+        return ""
 
     def ask_for_reference(self, dialogue: Dialogue) -> None:
         steps = [*_SPLITTER, _COMBINER]
@@ -149,17 +161,19 @@ def load_for_setup(
 
 def phase_warning(radio: RadioSettings) -> str:
     """Empty if a stored calibration can be trusted on this kind of device."""
-    if radio.kind.phases_repeat:
+    if radio.phases_repeat:
         return ""
+    needs = radio.needs_for_repeatable_phases
     return (
         f"Warning: the {radio.kind.label} can start each run with new phases, which no file "
-        "foresees. Calibrate in the run itself, as fddcsi station --calibrate does."
+        "foresees. Calibrate in the run itself, as fddcsi station --calibrate does"
+        + (f", or give it {needs}." if needs else ".")
     )
 
 
 def _far_field(link: Link) -> float:
     """From here on, the wave's curvature is under 3° at the ends of the array."""
-    aperture = (link.antennas - 1) * link.element_spacing
+    aperture = float(np.linalg.norm(np.ptp(link.array.positions, axis=0)))
     wavelength = SPEED_OF_LIGHT / max(link.uplink_carrier, link.downlink_carrier)
     return max(15 * aperture**2 / wavelength, 10 * wavelength)
 

@@ -1,18 +1,24 @@
 """Setting up gr-uhd's stock blocks for coherent, timed work, and checking what they really did."""
 
+import logging
 import math
 import time
 from collections.abc import Callable
 from typing import Any
 
+from ..config.cautions import cautions
 from ..config.settings import RadioSettings, megahertz
 
 LENGTH_TAG = "packet_len"
 TUNE_LEAD = 0.1  # seconds for all timed commands to reach the device
-LOCK_TIMEOUT = 5.0
+REFERENCE_LOCK_TIMEOUT, LO_LOCK_TIMEOUT = 5.0, 1.0  # seconds; an LO locks in under a millisecond
+# Few, since an X310 hangs once too many timed commands wait for a stream (usrp_x3x0.dox).
+TUNING_ATTEMPTS = 3
 CARRIER_TOLERANCE = 100.0  # Hz; synthesisers have finer steps, and oscillators larger errors
 GAIN_TOLERANCE_DB = 1.0  # the coarsest gain step
 RECEIVE_BUFFER = 1 << 20  # samples a channel, to ride out a busy moment of the host
+
+_log = logging.getLogger("fddcsi.usrp")
 
 
 def open_usrp(radio: RadioSettings, transmit: bool) -> tuple[Any, Any, str]:
@@ -38,9 +44,11 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
     """Applies a link file's `station` or `user` to a usrp_source and a usrp_sink on one device.
 
     Call it before the flowgraph starts. Returns the device's identity, for calibration files.
-    Raises ValueError if the device coerced a rate, a carrier or a gain, and OSError if it failed
-    or does not lock.
+    Raises ValueError if the device coerced a reference, a rate, a carrier or a gain, and OSError if
+    it failed or does not lock.
     """
+    for caution in cautions(radio):
+        _log.warning("Mind: %s.", caution)
     sides = [("RX", source, radio.rx_carrier, radio.rx_antenna, radio.rx_gain_db)]
     if sink is not None:
         sides.append(("TX", sink, radio.tx_carrier, radio.tx_antenna, radio.tx_gain_db))
@@ -52,7 +60,7 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
         for side, block, carrier, antenna, gain_db in sides:
             for channel in range(radio.channels):
                 block.set_antenna(antenna, channel)
-            _tune(radio, side, block, carrier)
+            _tune_and_lock(radio, side, block, carrier)
             _set_gain(radio, side, block, gain_db)
         for port in range(radio.channels):  # the form without a port prints to stdout
             source.set_min_output_buffer(port, RECEIVE_BUFFER)
@@ -61,15 +69,36 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
         raise OSError(f"the USRP refused its settings: {_one_line(error)}") from None
 
 
+def set_gains(radio: RadioSettings, source: Any, sink: Any = None) -> None:
+    """Applies the gains alone, which is safe while the flowgraph runs. Raises as `set_up_usrp`."""
+    try:
+        _set_gain(radio, "RX", source, radio.rx_gain_db)
+        if sink is not None:
+            _set_gain(radio, "TX", sink, radio.tx_gain_db)
+    except RuntimeError as error:
+        raise OSError(f"the USRP refused its gains: {_one_line(error)}") from None
+
+
 def _lock_reference(radio: RadioSettings, block: Any) -> None:
     for board in _boards(block):
         block.set_clock_source(radio.clock_source, board)
         block.set_time_source(radio.time_source, board)
     for board in _boards(block):
+        clock, pps = block.get_clock_source(board), block.get_time_source(board)
+        if (clock, pps) != (radio.clock_source, radio.time_source):
+            raise ValueError(
+                f'board {board} took clock_source "{clock}" with time_source "{pps}" instead of '
+                f'"{radio.clock_source}" with "{radio.time_source}", a pair that it does not have'
+            )
         watched = radio.clock_source != "internal"
-        if watched and "ref_locked" in block.get_mboard_sensor_names(board):
-            fault = f"board {board} does not lock to its {radio.clock_source} 10 MHz reference"
-            _await_lock(block.get_mboard_sensor, "ref_locked", board, fault)
+        if (
+            watched
+            and "ref_locked" in block.get_mboard_sensor_names(board)
+            and not _locks(block.get_mboard_sensor, "ref_locked", board, REFERENCE_LOCK_TIMEOUT)
+        ):
+            raise OSError(
+                f"board {board} does not lock to its {radio.clock_source} 10 MHz reference"
+            )
 
 
 def _set_rate(radio: RadioSettings, side: str, block: Any) -> None:
@@ -89,12 +118,46 @@ def _set_rate(radio: RadioSettings, side: str, block: Any) -> None:
 def _set_time(radio: RadioSettings, block: Any) -> None:
     from gnuradio import uhd
 
-    if radio.time_source != "internal":
-        block.set_time_unknown_pps(uhd.time_spec(0.0))
-    elif len(_boards(block)) == 1:
-        block.set_time_now(uhd.time_spec(0.0))
-    else:
+    if radio.time_source == "internal" and len(_boards(block)) > 1:
         raise ValueError('several boards must share a PPS: set time_source to "external"')
+    # A UBX counts its clock's edges from time 0, so that must lie on a PPS edge, if only its own.
+    if radio.time_source != "internal" or radio.kind.timed_tuning:
+        block.set_time_unknown_pps(uhd.time_spec(0.0))
+    else:
+        block.set_time_now(uhd.time_spec(0.0))
+
+
+def _tune_and_lock(radio: RadioSettings, side: str, block: Any, carrier: float) -> None:
+    """All channels are tuned again together, since their phases depend on that."""
+    for _ in range(TUNING_ATTEMPTS):
+        _tune(radio, side, block, carrier)
+        if not (unlocked := _unlocked_channels(radio, block)):
+            return
+    fault = (
+        f"the LO of {side} channel {' and '.join(map(str, unlocked))} reports no lock at "
+        f"{megahertz(carrier)} after {TUNING_ATTEMPTS} tunings"
+    )
+    if not radio.require_lo_lock:
+        _log.warning("Warning: %s; carrying on, as require_lo_lock is false.", fault)
+        return
+    cause = "Its synthesiser or the sensor is at fault: let the radio warm up, or move the carrier"
+    if radio.kind.timed_tuning:
+        cause = "A UBX's sensor can miss a lock that is there, and the reference is not the cause"
+    raise OSError(
+        f"{fault}. {cause}. To carry on, set require_lo_lock = false under [{radio.section}]; "
+        "fddcsi selftest then shows whether the chain holds still"
+    )
+
+
+def _unlocked_channels(radio: RadioSettings, block: Any) -> list[int]:
+    if radio.lo_source != "internal":  # the sensor watches the synthesiser, which is then idle
+        return []
+    return [
+        channel
+        for channel in range(radio.channels)
+        if "lo_locked" in block.get_sensor_names(channel)
+        and not _locks(block.get_sensor, "lo_locked", channel, LO_LOCK_TIMEOUT)
+    ]
 
 
 def _tune(radio: RadioSettings, side: str, block: Any, carrier: float) -> None:
@@ -122,10 +185,6 @@ def _tune(radio: RadioSettings, side: str, block: Any, carrier: float) -> None:
                 f"{megahertz(block.get_center_freq(channel))} instead of {megahertz(carrier)}; "
                 "check that its daughterboard covers that carrier"
             )
-        # The sensor watches the internal synthesiser, which an external LO leaves idle.
-        if radio.lo_source == "internal" and "lo_locked" in block.get_sensor_names(channel):
-            fault = f"the LO of {side} channel {channel} does not lock at {megahertz(carrier)}"
-            _await_lock(block.get_sensor, "lo_locked", channel, fault)
 
 
 def _set_gain(radio: RadioSettings, side: str, block: Any, gain_db: float) -> None:
@@ -149,12 +208,13 @@ def _identity(radio: RadioSettings, source: Any) -> str:
     )
 
 
-def _await_lock(read: Callable[[str, int], Any], sensor: str, index: int, fault: str) -> None:
-    deadline = time.monotonic() + LOCK_TIMEOUT
+def _locks(read: Callable[[str, int], Any], sensor: str, index: int, timeout: float) -> bool:
+    deadline = time.monotonic() + timeout
     while not read(sensor, index).to_bool():
         if time.monotonic() > deadline:
-            raise OSError(fault)
+            return False
         time.sleep(0.05)
+    return True
 
 
 def _boards(block: Any) -> range:

@@ -17,6 +17,7 @@ class CalibrationPanel(QtWidgets.QGroupBox):
 
     attended = True
     _said = QtCore.pyqtSignal(str, bool)
+    _warned = QtCore.pyqtSignal(str)
     _ended = QtCore.pyqtSignal(str)
 
     def __init__(self, guide: Any, stored: str) -> None:
@@ -54,8 +55,14 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         layout.addLayout(row)
         self.setSizePolicy(QtWidgets.QSizePolicy.Preferred, QtWidgets.QSizePolicy.Maximum)
         self._said.connect(lambda text, asking: self._show(text, busy=True, asking=asking))
+        self._warned.connect(self._warn)
         self._ended.connect(lambda text: self._show(text, busy=False))
         self._enable(busy=False)
+
+    def set_radio(self, radio: Any) -> None:
+        """The settings in force, after a gain has changed."""
+        if warning := self._guide.change_gains(radio):
+            self._warned.emit(warning)
 
     def say(self, text: str) -> None:
         self._said.emit(text, False)
@@ -108,6 +115,10 @@ class CalibrationPanel(QtWidgets.QGroupBox):
                 self.text.setText(f"Saved as {path}. {self._guide.phase_warning}")
             except OSError as error:
                 self.text.setText(str(error))
+
+    def _warn(self, text: str) -> None:
+        if self.buttons["Calibrate"].isEnabled():  # or it would take the place of a prompt
+            self.text.setText(text)
 
     def _show(self, text: str, busy: bool, asking: bool = False) -> None:
         self.text.setText(text)
