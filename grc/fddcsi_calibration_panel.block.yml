@@ -17,6 +17,16 @@ parameters:
   dtype: raw
   default: setup.station
   hide: part
+- id: rx_gain_db
+  label: RX gain (dB)
+  dtype: raw
+  default: None
+  hide: part
+- id: tx_gain_db
+  label: TX gain (dB)
+  dtype: raw
+  default: None
+  hide: part
 - id: usrp
   label: USRP Set-up ID
   dtype: string
@@ -40,13 +50,14 @@ templates:
     fddcsi.calibration_panel(${link}, self.${station()}, ${radio}, self.${usrp()}, ${calibration})
     ${gui_hint() % ('self.%s' % id)}
   callbacks:
-  - set_radio(${radio})
+  - set_gains(${rx_gain_db}, ${tx_gain_db})
 
 documentation: |-
   Guides the calibration of a running station, on a splitter or on the user at a known angle (degrees from broadside). It says what to cable, measures twice and applies the result without retuning. It also saves the result, and checks whether a saved one still holds.
 
   Station ID: the ID of the Base Station or Uplink Receiver block.
-  Settings: the station of a variable that holds fddcsi.load_link_file(name). If variables set the gains, give setup.station.with_gains(rx, tx), so that the panel knows when a calibration no longer holds.
+  Settings: the station of a variable that holds fddcsi.load_link_file(name).
+  RX gain, TX gain: the variables that change the radio's gains, if any do, so that the panel knows when a calibration no longer holds. They must start at the settings' gains.
   USRP Set-up ID: the ID of that block, which tells the device's identity.
   Start with file: a saved calibration, or empty. One for another device, gain or link is refused.
 

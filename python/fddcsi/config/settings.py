@@ -91,8 +91,13 @@ class RadioSettings:
         ticks_per_sample = round(self.master_clock / self.sample_rate) or 1
         return self.kind.tick_grid // math.gcd(self.kind.tick_grid, ticks_per_sample)
 
-    def with_gains(self, rx_gain_db: float, tx_gain_db: float) -> "RadioSettings":
-        return replace(self, rx_gain_db=rx_gain_db, tx_gain_db=tx_gain_db)
+    def with_gains(self, rx_gain_db: float | None, tx_gain_db: float | None) -> "RadioSettings":
+        """None leaves a gain as it is."""
+        return replace(
+            self,
+            rx_gain_db=self.rx_gain_db if rx_gain_db is None else rx_gain_db,
+            tx_gain_db=self.tx_gain_db if tx_gain_db is None else tx_gain_db,
+        )
 
 
 def radio_settings(link: Link, end: str, given: dict[str, object]) -> RadioSettings:

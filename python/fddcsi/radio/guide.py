@@ -74,9 +74,10 @@ class CalibrationGuide:
     def load(self, path: FilePath) -> None:
         self._station.set_calibration(self.read(path))
 
-    def change_gains(self, radio: RadioSettings) -> str:
+    def note_gains(self, rx_gain_db: float | None, tx_gain_db: float | None) -> str:
         """Takes note of the station's new gains. Warns if they outdate the calibration."""
-        self.radio, calibration = radio, self._station.calibration
+        self.radio = radio = self.radio.with_gains(rx_gain_db, tx_gain_db)
+        calibration = self._station.calibration
         try:
             if calibration is not None:
                 calibration.require_setup(self._link, radio.rx_gain_db, radio.tx_gain_db)

@@ -59,9 +59,9 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         self._ended.connect(lambda text: self._show(text, busy=False))
         self._enable(busy=False)
 
-    def set_radio(self, radio: Any) -> None:
-        """The settings in force, after a gain has changed."""
-        if warning := self._guide.change_gains(radio):
+    def set_gains(self, rx_gain_db: float | None, tx_gain_db: float | None) -> None:
+        """Tells the panel of gains that have changed. It does not set them."""
+        if warning := self._guide.note_gains(rx_gain_db, tx_gain_db):
             self._warned.emit(warning)
 
     def say(self, text: str) -> None:
