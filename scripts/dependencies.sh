@@ -5,7 +5,8 @@ libraries_for() { awk -v use="$1" '!/^#/ && $4 ~ use { print $2 }' "$root/python
 
 core_packages=(cmake ninja-build g++ pkg-config libeigen3-dev libfftw3-dev)
 module_packages=("${core_packages[@]}" python3-dev python3-numpy pybind11-dev)
-test_packages=(python3-pytest python3-hypothesis python3-venv libgtest-dev xvfb xauth)
+test_packages=(python3-pytest python3-hypothesis python3-venv libgtest-dev xvfb xauth
+    python3-distributed python3-nbclient python3-ipykernel)
 deb_packages=(dpkg-dev file)
 mapfile -t demo_packages < <(libraries_for '^(everything|simulations)$')
 mapfile -t library_packages < <(libraries_for .)

@@ -31,6 +31,19 @@ def test_an_unrelated_beam_loses_the_array_gain():
     assert beamforming_loss_db(rayleigh(4, (4000, 8)), truth) == pytest.approx(9.03, abs=0.3)
 
 
+@pytest.mark.parametrize("metric", [nmse_db, aligned_nmse_db, beamforming_loss_db])
+def test_a_batch_is_scored_channel_by_channel(metric):
+    truth = rayleigh(5, (3, 40, 4))
+    estimate = truth + 0.3 * rayleigh(6, (2, 3, 40, 4))
+    mask = np.random.default_rng(7).random((2, 1, 40)) < 0.7
+    expected = [[metric(estimate[i, j], truth[j], mask[i, 0]) for j in range(3)] for i in range(2)]
+    np.testing.assert_array_equal(metric(estimate, truth, mask), expected)
+    assert metric(estimate, truth).shape == (2, 3) and metric(truth[:0], truth[:0]).shape == (0,)
+    assert isinstance(metric(estimate[0, 0], truth[0]), float)
+    with pytest.raises(ValueError, match="do not broadcast"):
+        metric(estimate, truth[:2])
+
+
 def test_unlike_shapes_and_a_zero_truth_are_refused():
     with pytest.raises(ValueError, match="shape"):
         nmse_db(np.ones((4, 2)), np.ones((4, 1)))

@@ -34,9 +34,10 @@ from .downlink import (
 )
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
-from .evaluation import LoopResult, run_loop
+from .evaluation import LoopResult, Sweep, evaluate, run_loop, split_bands, sweep
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
+from .plots import plot_azimuth_elevation_map, plot_csi, plot_delay_angle_map, plot_paths
 from .precoding import matched_weights, sum_rate, zero_forcing_weights
 from .radio import set_up_usrp
 from .recording import csi_log, read_csi_log, sigmf_sink, sigmf_source
@@ -79,6 +80,7 @@ __all__ = [
     "PilotPlan",
     "RandomScene",
     "Reconstruction",
+    "Sweep",
     "__version__",
     "aligned_nmse_db",
     "band_scorer",
@@ -93,6 +95,7 @@ __all__ = [
     "downlink_burst",
     "equalizer",
     "estimate_gains",
+    "evaluate",
     "fdd_channel",
     "gain_estimator",
     "infer_downlink",
@@ -106,6 +109,10 @@ __all__ = [
     "pilot_generator",
     "pilot_planner",
     "plan_pilots",
+    "plot_azimuth_elevation_map",
+    "plot_csi",
+    "plot_delay_angle_map",
+    "plot_paths",
     "precoder",
     "qam_source",
     "read_csi_log",
@@ -121,7 +128,9 @@ __all__ = [
     "simulated_station_radio",
     "simulated_user_radio",
     "sounding_source",
+    "split_bands",
     "sum_rate",
+    "sweep",
     "uplink_burst",
     "uplink_receiver",
     "user_terminal",

@@ -7,7 +7,7 @@ import json
 import numpy as np
 import pytest
 from gnuradio.fddcsi.cli import main
-from support.measurements import ANGLE, CARRIER, DELAY, GAIN, SPACING, channel, noise, save
+from support.measurements import ANGLE, DELAY, GAIN, channel, noise, save
 
 H = channel(256) + noise((3, 256, 4), 1e-4)
 
@@ -76,23 +76,6 @@ def test_a_plot_replaces_nothing_unasked(fddcsi, measured, tmp_path, command):
     assert plot.read_text() == "precious"
     fddcsi(command, measured, "--plot", plot, "--force")
     assert plot.read_bytes().startswith(b"\x89PNG")
-
-
-def test_evaluate_reports_every_method_on_the_bands_asked_for(fddcsi, measured):
-    options = ["--uplink-width", "40M", "--downlink-width", "15M", "--pilot-type", "2"]
-    result = json.loads(fddcsi("evaluate", measured, "--json", *options))
-    assert result["uplink"]["carrier_hz"] == CARRIER - 64 * SPACING
-    assert result["downlink"]["carrier_hz"] == CARRIER + 104 * SPACING
-    assert result["downlink"]["noise_db"] == pytest.approx(-41.2, abs=1.5)
-    assert list(result["methods"]) == ["enhanced", "published", "no_feedback"]
-    assert result["methods"]["enhanced"]["downlink_nmse_db"] < -30
-    rows = list(csv.DictReader(io.StringIO(fddcsi("evaluate", measured, "--csv", *options))))
-    assert [float(row["downlink_nmse_db"]) for row in rows] == [
-        score["downlink_nmse_db"] for score in result["scores"]
-    ]
-    table = fddcsi("evaluate", measured, *options)
-    assert f"{result['methods']['published']['downlink_nmse_db']:.1f}" in table
-    assert "own noise" in table
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from gnuradio import fddcsi
+from gnuradio.fddcsi.evaluation.noise import with_noise
 from gnuradio.fddcsi.reproduce.bounds import Bounds, cramer_rao_bound, pairing_errors
 from gnuradio.fddcsi.reproduce.experiment import column, select
 from gnuradio.fddcsi.reproduce.full_band import FullBand
-from gnuradio.fddcsi.reproduce.methods import exchange, find_paths
+from gnuradio.fddcsi.reproduce.methods import find_paths
 from gnuradio.fddcsi.reproduce.scenarios import Scenario
-from gnuradio.fddcsi.reproduce.setting import Setting, cluster, separated_turns, with_noise
+from gnuradio.fddcsi.reproduce.setting import Setting, cluster, separated_turns
 
 
 def rows_of(experiment):
@@ -122,7 +123,8 @@ def test_the_published_downlink_is_the_papers_least_squares():
     beams = basis[600].conj()
     pilots = np.einsum("kml,mj->kjl", basis[::4], beams).reshape(-1, len(paths))
     gains = np.linalg.pinv(pilots) @ (downlink[::4] @ beams).ravel()
-    assert fddcsi.nmse_db(exchange("published", paths, downlink).channel, basis @ gains) < -30
+    csi = fddcsi.run_loop(link, paths, downlink, method="published").csi
+    assert fddcsi.nmse_db(csi, basis @ gains) < -30
 
 
 def test_inference_of_one_path_errs_as_its_delay_does():

@@ -5,20 +5,38 @@ The reference is the measurement itself, noise included, on the tones that carri
 
 import argparse
 import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
 from .. import plots
-from ..evaluation.split_band import METHODS, NO_FEEDBACK, Bands, Score, evaluate, split_bands
+from ..evaluation.split_band import (
+    EQUAL_BYTES,
+    METHODS,
+    NO_FEEDBACK,
+    Bands,
+    Score,
+    evaluate,
+    split_bands,
+)
 from ..files.measurement import Measurement
 from ._arguments import quantity
 from ._measurement import FILE_HELP, add_measurement_options, describe, load_measurement
 from ._results import add_result_options, print_csv, print_json
+from ._workers import add_worker_options, chosen_workers
 
 _COLUMNS = [field.name for field in fields(Score)]
-_LABELS = {"enhanced": "enhanced (ours)", "published": "published", NO_FEEDBACK: "no feedback"}
+_LABELS = {  # in the table's order
+    "enhanced": "enhanced (ours)",
+    EQUAL_BYTES: "ours at equal size",
+    "published": "published",
+    NO_FEEDBACK: "no feedback",
+}
+# A method this near the floor has an error of its own 6 dB or more below the measurement's noise.
+_AT_THE_FLOOR_DB = 1.0
 _BAND_OPTIONS = ("uplink_width", "downlink_width", "uplink_carrier", "downlink_carrier")
 _LOOP_OPTIONS = ("pilot_type", "comb", "feedback_bits", "snr_db", "seed")
 
@@ -46,28 +64,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DB",
         help="add noise to the uplink and the pilots (default: only the measurement's own)",
     )
-    add("--seed", type=int, default=0, help="of that noise (default: 0)")
+    add("--seed", type=int, default=0, help="of the noise that is added (default: 0)")
+    add_worker_options(parser)
     add_measurement_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
+    workers = chosen_workers(arguments, ThreadPoolExecutor)
     if arguments.plot:
         plots.check_figure_path(arguments.plot, arguments.force)
     measurement, snapshots = load_measurement(arguments.files, arguments)
     bands = split_bands(measurement, **{name: getattr(arguments, name) for name in _BAND_OPTIONS})
     options = {name: getattr(arguments, name) for name in _LOOP_OPTIONS}
-    with tqdm(snapshots, unit="snapshot", leave=False, disable=None) as progress:
-        scores = evaluate(measurement, bands, snapshots=progress, **options)
+    methods = METHODS if arguments.feedback_bits else (*METHODS, EQUAL_BYTES)
+    with workers as executor:
+        scores = evaluate(
+            measurement,
+            bands,
+            methods=methods,
+            snapshots=snapshots,
+            executor=executor,
+            progress=True,
+            **options,
+        )
         rows = [vars(score) | {"paths": len(score.paths)} for score in scores]
-    scored = len(rows) // len(METHODS)
+    scored = len({row["snapshot"] for row in rows})
     if not scored:
         raise ValueError("no snapshot has enough measured tones in both bands")
     if scored < len(snapshots):
         skipped = len(snapshots) - scored
         print(f"fddcsi: note: {skipped} snapshot(s) have too few tones in a band", file=sys.stderr)
     summary = _summary(measurement, bands, options, rows)
+    if "published" not in summary["methods"]:
+        print("fddcsi: note: the published method needs a uniform line", file=sys.stderr)
     if arguments.json:
         print_json(summary | {"scores": rows})
     elif arguments.csv:
@@ -101,18 +130,22 @@ def _summary(measurement: Measurement, bands: Bands, options: Row, rows: list[Ro
         names = ("downlink_nmse_db", "beamforming_loss_db", "uplink_nmse_db", "estimated_nmse_db")
         counts = ("paths", "pilots", "feedback_bytes", "announcement_bytes")
         errors = _column(rows, method, "downlink_nmse_db")
+        floors = _column(rows, method, "downlink_noise_db")
         return {name: median(method, name) for name in names + counts} | {
             "downlink_nmse_p90_db": float(np.percentile(errors, 90)),
+            "above_floor_db": float(np.median(np.subtract(errors, floors))),
             "model_mismatches": sum(map(bool, _column(rows, method, "model_mismatch"))),
         }
 
     return {
-        "snapshots": len(rows) // len(METHODS),
+        "snapshots": len({row["snapshot"] for row in rows}),
         "uplink": band("uplink"),
         "downlink": band("downlink"),
         **options,
         "scored_tones": median(METHODS[0], "scored_tones"),
-        "methods": {method: figures(method) for method in METHODS},
+        "methods": {
+            method: figures(method) for method in dict.fromkeys(row["method"] for row in rows)
+        },
     }
 
 
@@ -125,26 +158,36 @@ def _table(summary: Row, antennas: int) -> list[str]:
     lines += [
         f"pilots   Type {summary['pilot_type']}, comb {summary['comb']}{added}",
         "",
-        f"{'median of ' + str(summary['snapshots']):17}downlink NMSE (dB)  beamforming  uplink fit"
-        "  paths  pilots  feedback",
-        f"{'':17}  median       90%    loss (dB)        (dB)                  (bytes)",
+        f"{'median of ' + str(summary['snapshots']):18}{'downlink NMSE (dB)':^22} beam loss  uplink"
+        f"{'bytes':>26}",
+        f"{'':18}median    90% >floor        (dB)    (dB) paths pilots  down    up",
     ]
-    for method, row in summary["methods"].items():
+    methods = {name: summary["methods"][name] for name in _LABELS if name in summary["methods"]}
+    for method, row in methods.items():
         loss = f"{row['beamforming_loss_db']:.2f}" if antennas > 1 else "-"
         lines.append(
-            f"{_LABELS[method]:17}{row['downlink_nmse_db']:8.1f}{row['downlink_nmse_p90_db']:10.1f}"
-            f"{loss:>13}{row['uplink_nmse_db']:12.1f}{row['paths']:7.0f}{row['pilots']:8.0f}"
-            f"{row['feedback_bytes']:10.0f}"
+            f"{_LABELS[method]:18}{row['downlink_nmse_db']:6.1f}{row['downlink_nmse_p90_db']:7.1f}"
+            f"{row['above_floor_db']:7.1f}{loss:>12}{row['uplink_nmse_db']:8.1f}{row['paths']:6.0f}"
+            f"{row['pilots']:7.0f}{row['announcement_bytes']:6.0f}{row['feedback_bytes']:6.0f}"
         )
     lines += [
+        f"{'noise floor':18}{summary['downlink']['noise_db']:6.1f}"
+        f"{summary['uplink']['noise_db']:34.1f}",
         "",
         f"NMSE is against the measurement, on {summary['scored_tones']:.0f} downlink tones that "
         "carried no pilot.",
-        f"It includes the measurement's own noise, estimated at "
-        f"{summary['downlink']['noise_db']:.1f} dB, which no method can predict.",
+        "The floor is the measurement's own noise, which no method can predict.",
     ]
-    if summary["feedback_bits"] is None:
-        lines.append("The methods' feedback differs in size; --feedback-bits sets one budget.")
+    tied = [
+        _LABELS[name] for name, row in methods.items() if row["above_floor_db"] < _AT_THE_FLOOR_DB
+    ]
+    if len(tied) > 1:
+        lines += textwrap.wrap(
+            f"Within {_AT_THE_FLOOR_DB:g} dB of the floor: {', '.join(tied)}. The measurement is "
+            "too noisy to rank these. To tell them apart, make the link worse than the "
+            "measurement, with --snr or --feedback-bits.",
+            width=80,
+        )
     if flagged := summary["methods"]["enhanced"]["model_mismatches"]:
         lines.append(
             f"{flagged} snapshot(s) are flagged as not fitting the path model: rich scattering,\n"
@@ -155,10 +198,10 @@ def _table(summary: Row, antennas: int) -> list[str]:
 
 def _figure(summary: Row, rows: list[Row]) -> Any:
     figure, axes = plots.new_figure(figsize=(7.5, 4.5))
-    for method in METHODS:
+    for method in filter(summary["methods"].__contains__, _LABELS):
         plots.draw_cdf(axes, _column(rows, method, "downlink_nmse_db"), _LABELS[method])
     noise = _column(rows, METHODS[0], "downlink_noise_db")
-    plots.draw_cdf(axes, noise, "estimated noise", color="grey", linestyle=":")
+    plots.draw_cdf(axes, noise, "noise floor", color="grey", linestyle=":")
     axes.set(xlabel="Downlink NMSE (dB)", title=f"{summary['snapshots']} snapshot(s)")
-    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncol=4, frameon=False)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.15), ncol=3, frameon=False)
     return figure

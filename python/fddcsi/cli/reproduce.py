@@ -1,6 +1,6 @@
 """Redraw the paper's figures, each as a plot and a CSV, with the default method beside its own.
 
-The same seed gives the same numbers on any number of cores.
+The same seed gives the same numbers on any number of cores, or on a cluster.
 """
 
 import argparse
@@ -8,12 +8,14 @@ import csv
 import io
 import sys
 from collections.abc import Iterator
+from contextlib import closing
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from .. import plots
 from ..core.checks import one_of, whole_number
+from ..evaluation.workers import outcomes, worker_processes
 from ..files import output
 from ..reproduce.bounds import Bounds
 from ..reproduce.experiment import Experiment, Result, Row
@@ -21,9 +23,9 @@ from ..reproduce.full_band import FullBand
 from ..reproduce.over_the_air import OverTheAir, paper_bands
 from ..reproduce.scenarios import Scenario
 from ..reproduce.setting import CLUSTER_DELAY_SPREAD, MOST_DELAY_SPREAD, Setting
-from ..reproduce.workers import available_cores, running
 from ._arguments import quantity
 from ._measurement import FILE_HELP, add_measurement_options, describe, load_measurement
+from ._workers import add_worker_options, chosen_workers
 
 _FIGURES = {
     "crb": "errors against the Cramér-Rao bounds",
@@ -33,7 +35,6 @@ _FIGURES = {
     "b32": "scenario (b), 32 antennas",
 }
 _TRIALS, _QUICK_TRIALS, _MOST_TRIALS = 200, 8, 5000
-_MOST_JOBS = 256
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot-format", choices=("png", "pdf", "svg"), default="png", help="(default: png)")
     add("--force", action="store_true", help="replace existing plots and tables")
     add("--seed", type=int, default=0, help="(default: 0)")
-    add("--jobs", type=int, metavar="N", help="processes to use (default: one for each core)")
+    add_worker_options(parser)
     _add_simulation_options(parser)
     _add_analysis_options(parser)
 
@@ -90,8 +91,7 @@ def run(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     whole_number("--seed", arguments.seed, 0, 2**32 - 1)
-    jobs = min(available_cores(), _MOST_JOBS) if arguments.jobs is None else arguments.jobs
-    whole_number("--jobs", jobs, 1, _MOST_JOBS)
+    workers = chosen_workers(arguments, worker_processes)
     experiments = [*_simulations(arguments), *_analysis(arguments)]
     folder = _make_folder(arguments.output)
     files = {
@@ -105,12 +105,13 @@ def run(arguments: argparse.Namespace) -> int:
     trials = [experiment.trials() for experiment in experiments]
     total, interval = sum(map(len, trials)), 0.1 if sys.stderr.isatty() else 10
     with (
-        running(chain(*trials), jobs) as outcomes,
+        workers as executor,
+        closing(outcomes(chain(*trials), executor)) as done,
         tqdm(total=total, unit="run", leave=False, mininterval=interval, miniters=1) as progress,
     ):
 
         def counted(count: int) -> Iterator[Any]:
-            for outcome in islice(outcomes, count):
+            for outcome in islice(done, count):
                 progress.update()
                 yield outcome
 

@@ -1,5 +1,7 @@
 """Errors between two channels of shape [subcarrier, antenna], or between batches of them."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +15,10 @@ FLOOR_DB = -300.0
 
 def decibels(power_ratio: float) -> float:
     return max(10 * float(np.log10(power_ratio)), FLOOR_DB) if power_ratio else FLOOR_DB
+
+
+def array_decibels(power: ArrayLike) -> NDArray[np.float64]:
+    return 10 * np.log10(np.maximum(power, 10 ** (FLOOR_DB / 10), dtype=float))
 
 
 def nmse_db(estimate: ArrayLike, truth: ArrayLike, mask: ArrayLike | None = None) -> Any:

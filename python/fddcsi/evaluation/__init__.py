@@ -1,15 +1,19 @@
 """Scoring the loop on channels that are known."""
 
 from .one_sounding import LoopResult, run_loop
-from .split_band import METHODS, NO_FEEDBACK, Bands, Score, evaluate, split_bands
+from .split_band import EQUAL_BYTES, METHODS, NO_FEEDBACK, Bands, Score, evaluate, split_bands
+from .sweeps import Sweep, sweep
 
 __all__ = [
+    "EQUAL_BYTES",
     "METHODS",
     "NO_FEEDBACK",
     "Bands",
     "LoopResult",
     "Score",
+    "Sweep",
     "evaluate",
     "run_loop",
     "split_bands",
+    "sweep",
 ]

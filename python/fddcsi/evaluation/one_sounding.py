@@ -1,5 +1,7 @@
 """The whole loop, once, on a pair of known channels."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,37 +1,40 @@
 """The loop on a measured channel: one part of its band is the uplink, another the downlink.
 
 The measurement is also the reference, noise and all. So that no method gains by fitting that
-noise, the downlink is scored only on tones that carried no pilot.
+noise, the downlink is scored only on tones that carried no pilot. So that none is misled into
+fitting it, each pilot's noise is made independent of the others'.
 """
 
+from __future__ import annotations
+
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.checks import finite_number, one_of, positive_number, whole_number
+from ..core.checks import one_of, positive_number, whole_number
 from ..core.link import Link
-from ..core.metrics import beamforming_loss_db, decibels, nmse_db
-from ..downlink import (
-    GainReport,
-    PilotPlan,
-    estimate_gains,
-    infer_downlink,
-    plan_pilots,
-    reconstruct,
-)
+from ..core.metrics import Channel, align, beamforming_loss_db, decibels, nmse_db
+from ..downlink import infer_downlink
 from ..estimation import PathEstimator, Paths
 from ..files.measurement import Measurement
+from .noise import checked_snr_db, mean_power
+from .one_sounding import LoopResult, run_loop
+from .workers import outcomes, with_progress
 
 NO_FEEDBACK = "no_feedback"
 METHODS = ("enhanced", "published", NO_FEEDBACK)
+EQUAL_BYTES = "equal_bytes"  # the enhanced method, held to the size of the published one's report
+_LINE_METHODS = ("published", EQUAL_BYTES)
 _LEAST_TONES = 8
 _HELD_OUT_SHARE = 0.2
-
-Channel = NDArray[np.complex64]
+_BYTES_OVER_BUDGET = 8  # that a report may take, as `plan_pilots` says
+_LEAST_BUDGET_BITS = 16
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,8 @@ class Score:
     Attributes:
         uplink_nmse_db: Of the paths' fit, on the tones that they were fitted to.
         uplink_noise_db, downlink_noise_db: The measurement's own noise, as the estimator sees it.
-            An NMSE minus it is error over noise power, which the paper calls MSE.
+            The second is the floor under `downlink_nmse_db`. An NMSE minus it is error over noise
+            power, which the paper calls MSE.
         estimated_nmse_db, model_mismatch: What the reconstruction says of itself.
     """
 
@@ -77,7 +81,9 @@ def split_bands(
     uplink_carrier: float | None = None,
     downlink_carrier: float | None = None,
 ) -> Bands:
-    """By default the uplink is the lower half of the measured tones and the downlink the upper.
+    """Chooses two bands of a measurement for `evaluate`.
+
+    By default the uplink is the lower half of the measured tones and the downlink the upper.
 
     A band without a carrier lies at the edge away from the other. All arguments are in Hz.
     """
@@ -124,8 +130,10 @@ def _band_link(measurement: Measurement, bands: Bands, valid: NDArray[np.bool_])
     """The link of two bands of a measurement, using the tones where `valid` is true."""
     frequencies = measurement.frequencies
     uplink, downlink = frequencies[bands.uplink], frequencies[bands.downlink]
+    whole = measurement.link(valid)
     return replace(
-        measurement.link(valid),
+        whole,
+        array=whole.array,  # a default spacing would follow the new carrier
         subcarriers=len(uplink),
         downlink_subcarriers=len(downlink),
         uplink_carrier=uplink[len(uplink) // 2],
@@ -146,128 +154,131 @@ def evaluate(
     snr_db: float | None = None,
     seed: int = 0,
     snapshots: Iterable[int] | None = None,
+    executor: Any = None,
+    progress: bool = False,
 ) -> Iterator[Score]:
     """Scores each method on each snapshot that has at least eight tones in both bands.
 
     Args:
+        measurement: From `read_measurement`.
+        bands: From `split_bands`.
+        methods: Any of "enhanced", "published", "no_feedback" and "equal_bytes", which is the
+            enhanced method with a report no larger than the published one's. The published method
+            knows only a uniform line, so it and "equal_bytes" are left out on any other array.
+        pilot_type, comb, feedback_bits: As for `plan_pilots`.
         snr_db: Adds noise to the uplink and to the pilots, but not to the reference.
+        seed: Of the noise that is added.
         snapshots: Which to use; all by default.
+        executor, progress: As for `sweep`. The scores are the same for any executor.
     """
     for method in methods:
-        one_of("method", method, METHODS)
-    if snr_db is not None and abs(finite_number("snr_db", snr_db)) > 200:
-        raise ValueError(f"snr_db must be from -200 to 200, not {snr_db}")
-    whole_number("seed", seed, 0, 1 << 63)
-    plan_options = {"pilot_type": pilot_type, "comb": comb, "feedback_bits": feedback_bits}
-    valid = measurement.valid
-    for snapshot in range(len(valid)) if snapshots is None else snapshots:
-        used = valid[snapshot]
-        if min(used[bands.uplink].sum(), used[bands.downlink].sum()) >= _LEAST_TONES:
-            link = _band_link(measurement, bands, used)
-            trial = _Trial(link, measurement.h[snapshot], bands, snr_db, (seed, snapshot))
-            yield from trial.scores(snapshot, methods, plan_options)
+        one_of("method", method, (*METHODS, EQUAL_BYTES))
+    count = len(measurement.h)
+    chosen = range(count) if snapshots is None else [range(count)[each] for each in snapshots]
+    score = partial(
+        score_snapshot,
+        bands=bands,
+        methods=methods,
+        seed=whole_number("seed", seed, 0, 1 << 63),
+        snr_db=checked_snr_db(snr_db),
+        pilot_type=pilot_type,
+        comb=comb,
+        feedback_bits=feedback_bits,
+    )
+    tasks = (
+        partial(score, replace(measurement, h=measurement.h[at : at + 1]), at) for at in chosen
+    )
+    with closing(outcomes(tasks, executor)) as done:
+        for scores in with_progress(done, len(chosen), "snapshot", progress):
+            yield from scores
 
 
-class _Trial:
-    """One snapshot. Every method hears the same uplink and is scored on the same tones."""
+def score_snapshot(
+    one: Measurement, snapshot: int, bands: Bands, methods: Sequence[str], seed: int, **options: Any
+) -> list[Score]:
+    """`evaluate` on a measurement of one snapshot, whose number is `snapshot`.
 
-    def __init__(
-        self, link: Link, h: Channel, bands: Bands, snr_db: float | None, seed: tuple[int, int]
-    ) -> None:
-        self._link, self._snr_db, self._seed = link, snr_db, seed
-        self._uplink, self._downlink = h[bands.uplink], h[bands.downlink]
-        self._heard = self._with_noise(self._uplink, _power(self._uplink), stream=0)
+    Every method hears the same uplink and is scored on the same tones.
+    """
+    valid = one.valid[0]
+    if min(valid[bands.uplink].sum(), valid[bands.downlink].sum()) < _LEAST_TONES:
+        return []
+    link = _band_link(one, bands, valid)
+    if not link.array.is_line:
+        methods = [method for method in methods if method not in _LINE_METHODS]
+        if not methods:
+            raise ValueError("the published method needs a uniform line of one polarisation")
+    uplink, downlink = one.h[0, bands.uplink], one.h[0, bands.downlink]
+    downlink_link = _band_link(one, Bands(bands.downlink, bands.uplink), valid)
+    uplink_noise = PathEstimator(link).estimate(uplink).noise_variance
+    downlink_noise = PathEstimator(downlink_link).estimate(downlink).noise_variance
 
-    def scores(
-        self, snapshot: int, methods: Sequence[str], plan_options: dict[str, Any]
-    ) -> Iterator[Score]:
-        paths = {method: self._paths(method) for method in methods}
-        plans, scored = self._plans(paths, plan_options)
-        swapped = replace(
-            self._link,
-            subcarriers=self._link.downlink_subcarriers,
-            uplink_carrier=self._link.downlink_carrier,
-            uplink_mask=self._link.downlink_mask,
+    def loop_on(link: Link, **changes: Any) -> LoopResult:
+        random = np.random.default_rng([seed, snapshot])
+        keywords = options | changes | {"measurement_noise": downlink_noise}
+        return run_loop(link, uplink, downlink, seed=random, **keywords)
+
+    loops = _loops(partial(loop_on, link), methods)
+    paths = {method: loop.paths for method, loop in loops.items()}
+    least = math.ceil(_HELD_OUT_SHARE * link.downlink_mask.sum())
+    if _tones_without_pilots(link, loops).sum() < least:
+        allowed, random = link.downlink_mask.copy(), np.random.default_rng([seed, snapshot, 1])
+        allowed[random.choice(np.flatnonzero(allowed), least, replace=False)] = False
+        loops = _loops(partial(loop_on, replace(link, downlink_mask=allowed)), methods)
+    scored = _tones_without_pilots(link, loops)
+
+    def score(method: str) -> Score:
+        loop, estimate = loops[method], _downlink_estimate(method, loops[method], downlink)
+        return Score(
+            snapshot=snapshot,
+            method=method,
+            paths=paths[method],
+            uplink_nmse_db=nmse_db(paths[method].uplink_channel(), uplink, link.uplink_mask),
+            downlink_nmse_db=nmse_db(estimate, downlink, scored),
+            beamforming_loss_db=beamforming_loss_db(estimate, downlink, scored),
+            uplink_noise_db=decibels(uplink_noise / mean_power(uplink[link.uplink_mask])),
+            downlink_noise_db=decibels(downlink_noise / mean_power(downlink[scored])),
+            scored_tones=int(scored.sum()),
+            **({} if method == NO_FEEDBACK else _feedback_figures(loop)),
         )
-        uplink_noise_db = _noise_db(self._link, self._uplink)
-        downlink_noise_db = _noise_db(swapped, self._downlink)
-        for method, found in paths.items():
-            estimate, feedback = (
-                self._exchange(plans[method]) if method in plans else (infer_downlink(found), {})
-            )
-            yield Score(
-                snapshot=snapshot,
-                method=method,
-                paths=found,
-                uplink_nmse_db=nmse_db(
-                    found.uplink_channel(), self._uplink, found.link.uplink_mask
-                ),
-                downlink_nmse_db=nmse_db(estimate, self._downlink, scored),
-                beamforming_loss_db=beamforming_loss_db(estimate, self._downlink, scored),
-                uplink_noise_db=uplink_noise_db,
-                downlink_noise_db=downlink_noise_db,
-                scored_tones=int(scored.sum()),
-                **feedback,
-            )
 
-    def _paths(self, method: str) -> Paths:
-        estimator = PathEstimator(self._link, method=method.replace(NO_FEEDBACK, "enhanced"))
-        return estimator.estimate(self._heard)
-
-    def _plans(
-        self, paths: dict[str, Paths], options: dict[str, Any]
-    ) -> tuple[dict[str, PilotPlan], NDArray[np.bool_]]:
-        """Each method's plan, and the tones that none of them uses."""
-        usable = self._link.downlink_mask
-
-        def plan(link: Link) -> tuple[dict[str, PilotPlan], NDArray[np.bool_]]:
-            plans, free = {}, usable.copy()
-            for method in paths.keys() - {NO_FEEDBACK}:
-                plans[method] = plan_pilots(
-                    link, replace(paths[method], link=link), method=method, **options
-                )
-                free[plans[method].subcarrier] = False
-            return plans, free
-
-        plans, free = plan(self._link)
-        least = math.ceil(_HELD_OUT_SHARE * usable.sum())
-        if free.sum() >= least:
-            return plans, free
-        # The pilots cover nearly every tone, so some are withheld from them.
-        allowed = usable.copy()
-        allowed[self._random(2).choice(np.flatnonzero(usable), least, replace=False)] = False
-        return plan(replace(self._link, downlink_mask=allowed))
-
-    def _exchange(self, plan: PilotPlan) -> tuple[Channel, dict[str, Any]]:
-        """Each end sees only the bytes that the other sends."""
-        announcement = plan.to_bytes()
-        received = np.sum(self._downlink[plan.subcarrier] * plan.weights, axis=1)
-        received = self._with_noise(received, _power(self._downlink), stream=1)
-        report = estimate_gains(PilotPlan.from_bytes(plan.link, announcement), received).to_bytes()
-        result = reconstruct(plan, GainReport.from_bytes(plan, report))
-        return result, {
-            "pilots": len(received),
-            "feedback_bytes": len(report),
-            "announcement_bytes": len(announcement),
-            "estimated_nmse_db": float(result.estimated_nmse_db),
-            "model_mismatch": bool(result.model_mismatch),
-        }
-
-    def _with_noise(self, values: Channel, channel_power: float, stream: int) -> Channel:
-        if self._snr_db is None:
-            return values
-        deviation = math.sqrt(channel_power / 10 ** (self._snr_db / 10) / 2)
-        real, imaginary = self._random(stream).normal(0, deviation, (2, *values.shape))
-        return (values + real + 1j * imaginary).astype(np.complex64)
-
-    def _random(self, stream: int) -> np.random.Generator:
-        return np.random.default_rng([*self._seed, stream])
+    return [score(method) for method in methods]
 
 
-def _power(h: Channel) -> float:
-    """The mean over the measured tones."""
-    return float(np.mean(abs(h[h.any(axis=1)].astype(complex)) ** 2))
+def _loops(loop: Callable[..., LoopResult], methods: Sequence[str]) -> dict[str, LoopResult]:
+    """The loop behind each method. Without feedback, only its paths are of use."""
+    run = cache(loop)
+
+    def of(method: str) -> LoopResult:
+        if method != EQUAL_BYTES:
+            return run(method="enhanced" if method == NO_FEEDBACK else method)
+        bits = 8 * (of("published").report_bytes - _BYTES_OVER_BUDGET)
+        return run(method="enhanced", feedback_bits=max(bits, _LEAST_BUDGET_BITS))
+
+    return {method: of(method) for method in methods}
 
 
-def _noise_db(link: Link, h: Channel) -> float:
-    return decibels(PathEstimator(link).estimate(h).noise_variance / _power(h))
+def _tones_without_pilots(link: Link, loops: dict[str, LoopResult]) -> NDArray[np.bool_]:
+    free = link.downlink_mask.copy()
+    for method in loops.keys() - {NO_FEEDBACK}:
+        free[loops[method].pilot_tones] = False
+    return free
+
+
+def _downlink_estimate(method: str, loop: LoopResult, downlink: Channel) -> Channel:
+    if method == NO_FEEDBACK:
+        return infer_downlink(loop.paths)
+    if loop.paths.link.array.is_line or not loop.pilots:
+        return loop.csi
+    # The station's loop leaves one delay and phase open. They are not fitted to the scored tones.
+    return align(loop.csi, downlink, np.isin(np.arange(len(downlink)), loop.pilot_tones))
+
+
+def _feedback_figures(loop: LoopResult) -> dict[str, Any]:
+    return {
+        "pilots": loop.pilots,
+        "feedback_bytes": loop.report_bytes,
+        "announcement_bytes": loop.announcement_bytes,
+        "estimated_nmse_db": float(loop.estimated_nmse_db),
+        "model_mismatch": bool(loop.csi.model_mismatch),
+    }

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from .. import plots
 from ..core.metrics import decibels
 from ..core.model import channel_response
+from ..evaluation.noise import with_noise
 from .experiment import METHODS, TITLES, Result, Row, Trial, column, random_stream, table_line
 from .methods import find_paths
-from .setting import SPACING, Setting, random_phasors, separated_turns, with_noise
+from .setting import SPACING, Setting, random_phasors, separated_turns
 
 ANTENNAS = 32
 CASES = {1: 128, 2: 64}  # subcarriers

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import plots
-from ..core.metrics import decibels
+from ..core.metrics import Channel, decibels
 from ..core.model import channel_response
 from ..downlink import infer_downlink
+from ..evaluation import run_loop
+from ..evaluation.noise import with_noise
 from .experiment import METHODS, NMSE_LABEL, TITLES, Result, Trial, random_stream, table_line
-from .methods import exchange, find_paths, towards
-from .setting import SPACING, Channel, Setting, cluster, with_noise
+from .methods import find_paths, towards
+from .setting import SPACING, Setting, cluster
 
 TONES = 2048
 SNR_DB = 20
@@ -53,8 +55,9 @@ class FullBand:
             for side in _SIDES:
                 offsets = _OFFSETS[side]
                 moved = towards(paths, offsets[len(offsets) // 2], len(offsets))
-                sent = exchange(method, moved, channel[side], noise=noise, random=stream(side.stop))
-                reconstructed[side] = sent.channel
+                options = {"method": method, "seed": stream(side.stop), "channel_power": 1}
+                loop = run_loop(moved.link, moved, channel[side], SNR_DB, **options)
+                reconstructed[side] = loop.csi
             curves += [inferred, reconstructed]
         return np.array(curves)[..., 0]
 

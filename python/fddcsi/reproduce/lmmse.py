@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .setting import Channel
+from ..core.metrics import Channel
 
 _MOST_TONES = 1280  # at a time, since the work grows with their cube
 _FILLING_ROUNDS = 4

@@ -1,22 +1,12 @@
-"""The two methods as the experiments run them. Neither sees more than its end would."""
+"""The two methods' estimators, as the experiments run them."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import replace
 
 from ..core.link import Link
-from ..downlink import GainReport, PilotPlan, estimate_gains, plan_pilots, reconstruct
+from ..core.metrics import Channel
 from ..estimation import PathEstimator, Paths
-from .setting import Channel, with_noise
 
 _NO_FLOOR_DB = 100
-
-
-@dataclass(frozen=True)
-class Exchange:
-    channel: Channel
-    pilots: int
-    feedback_bytes: int
 
 
 def find_paths(
@@ -32,31 +22,6 @@ def find_paths(
         oversampling=oversampling,
         dynamic_range_db=_NO_FLOOR_DB,
     ).estimate(heard)
-
-
-def exchange(
-    method: str,
-    paths: Paths,
-    downlink: Channel,
-    *,
-    pilot_type: int = 1,
-    comb: int = 4,
-    noise: float = 0.0,
-    random: np.random.Generator | None = None,
-) -> Exchange:
-    """Pilots through `downlink` and a report back, by way of the wire formats.
-
-    Args:
-        noise: Its variance on a pilot whose weights have unit norm, drawn from `random`.
-    """
-    plan = plan_pilots(paths.link, paths, pilot_type, comb, method=method)
-    received = np.einsum("pm,pm->p", downlink[plan.subcarrier], plan.weights)
-    if random is not None:
-        received = with_noise(random, received, noise)
-    heard = PilotPlan.from_bytes(plan.link, plan.to_bytes())
-    report = estimate_gains(heard, received, common_delay=method != "published").to_bytes()
-    channel = reconstruct(plan, GainReport.from_bytes(plan, report))
-    return Exchange(np.asarray(channel), len(received), len(report))
 
 
 def towards(paths: Paths, offset: float, subcarriers: int) -> Paths:

@@ -10,15 +10,25 @@ import numpy as np
 
 from .. import plots
 from ..core.checks import positive_number
-from ..core.metrics import decibels, nmse_db
+from ..core.metrics import Channel, decibels, nmse_db
 from ..downlink import infer_downlink
 from ..estimation import PathEstimator, Paths
-from ..evaluation.split_band import Bands, evaluate, split_bands
+from ..evaluation import run_loop
+from ..evaluation.noise import mean_power
+from ..evaluation.split_band import Bands, score_snapshot, split_bands
 from ..files.measurement import Measurement
-from .experiment import METHODS, MSE_LABEL, TITLES, Result, Row, Trial, column, table_line
+from .experiment import (
+    METHODS,
+    MSE_LABEL,
+    TITLES,
+    Result,
+    Row,
+    Trial,
+    column,
+    random_stream,
+    table_line,
+)
 from .lmmse import smoothed
-from .methods import exchange
-from .setting import Channel, mean_power
 
 IN_BAND, OUT_OF_BAND, DISTANCE = 45e6, 15e6, 60e6
 SPAN = DISTANCE + (IN_BAND + OUT_OF_BAND) / 2
@@ -115,7 +125,7 @@ def _trial(one: Measurement, bands: Bands, snapshot: int, seed: int) -> tuple[li
     scores = {
         (score.method, comb): score
         for comb in _COMBS
-        for score in evaluate(one, bands, methods=METHODS, comb=comb, seed=seed)
+        for score in score_snapshot(one, snapshot, bands, METHODS, seed=seed, comb=comb)
     }
     if not scores:
         return [], []
@@ -131,8 +141,16 @@ def _trial(one: Measurement, bands: Bands, snapshot: int, seed: int) -> tuple[li
             (bands.downlink, infer_downlink(paths), None),
         ]
         for comb in _COMBS:
-            sent = exchange(method, paths, measured[bands.downlink], comb=comb)
-            estimates.append((bands.downlink, sent.channel, scores[method, comb].downlink_nmse_db))
+            loop = run_loop(
+                paths.link,
+                paths,
+                measured[bands.downlink],
+                comb=comb,
+                method=method,
+                seed=random_stream(seed, "over-the-air", snapshot),
+                measurement_noise=noise,
+            )
+            estimates.append((bands.downlink, loop.csi, scores[method, comb].downlink_nmse_db))
         key = {"snapshot": snapshot, "method": method}
         for name, (band, estimate, held_out_db) in zip(_ESTIMATES, estimates, strict=True):
             used = valid[band]

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from .. import plots
 from ..core.link import Band
-from ..core.metrics import decibels
+from ..core.metrics import Channel, decibels
 from ..core.model import channel_response
+from ..evaluation import run_loop
+from ..evaluation.noise import mean_power, with_noise
 from .experiment import (
     METHODS,
     MSE_LABEL,
@@ -25,8 +27,8 @@ from .experiment import (
     table_line,
 )
 from .lmmse import known_paths_lmmse
-from .methods import exchange, find_paths
-from .setting import Channel, Rays, Setting, cluster, mean_power, two_paths, with_noise
+from .methods import find_paths
+from .setting import Rays, Setting, cluster, two_paths
 
 SUBCARRIERS = 1200
 SNRS_DB = (-10, 0, 10, 20, 30)
@@ -88,19 +90,19 @@ class Scenario:
             error = mean_power(paths.uplink_channel() - uplink)
             outcomes.append(_Outcome(error, mean_power(uplink), len(paths)))
             for name, (pilot_type, comb) in _PILOTS.items():
-                sent = exchange(
-                    method,
+                loop = run_loop(
+                    link,
                     paths,
                     downlink,
+                    snr_db + decibels(self.antennas),  # the paper's beams have M times our power
                     pilot_type=pilot_type,
                     comb=comb,
-                    noise=noise / self.antennas,  # the paper's beams have M times our power
-                    random=stream(snr_db, name),
+                    method=method,
+                    seed=stream(snr_db, name),
+                    channel_power=1,
                 )
-                error = mean_power(sent.channel - downlink)
-                outcomes.append(
-                    _Outcome(error, power, len(paths), sent.pilots, sent.feedback_bytes)
-                )
+                error = power * 10 ** (loop.nmse_db / 10)
+                outcomes.append(_Outcome(error, power, len(paths), loop.pilots, loop.report_bytes))
         return np.array(outcomes)
 
     def results(self, outcomes: Iterable[Any]) -> list[Result]:

@@ -1,12 +1,12 @@
 """The paper's links and channels, with our choices where its text makes none."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..core.link import Link
+from ..core.metrics import Channel
 
 SPACING = 75e3
 DUPLEX_GAP = 300e6
@@ -19,8 +19,6 @@ DISTINCT_DELAY = 2 / 90e6  # two resolution cells
 CLUSTER_ANGLE_SPREAD = np.radians(30)
 CLUSTER_DELAY_SPREAD = 100e-9
 MOST_DELAY_SPREAD = 2e-6  # keeps every delay unambiguous on a comb of 4
-
-Channel = NDArray[np.complexfloating[Any, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,15 +85,6 @@ def separated_turns(random: np.random.Generator, count: int, cells: int) -> NDAr
 
 def random_phasors(random: np.random.Generator, count: int) -> Channel:
     return np.exp(2j * np.pi * random.random(count))
-
-
-def with_noise(random: np.random.Generator, values: Channel, variance: float) -> Channel:
-    noise = random.standard_normal((*values.shape, 2), np.float32).view(np.complex64)[..., 0]
-    return values + noise * np.float32(np.sqrt(variance / 2))
-
-
-def mean_power(values: Channel) -> float:
-    return float(np.mean(values.real**2 + values.imag**2, dtype=float))
 
 
 def _rayleigh_amplitudes(random: np.random.Generator, count: int) -> NDArray[np.float64]:

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from gnuradio.fddcsi.evaluation.split_band import Bands, evaluate, split_bands
+from gnuradio.fddcsi.evaluation.split_band import EQUAL_BYTES, METHODS, Bands, evaluate, split_bands
 from gnuradio.fddcsi.files.measurement import Measurement
-from support.measurements import CARRIER, GAIN, SPACING, channel, noise
+from support import physics
+from support.measurements import ANGLE, CARRIER, GAIN, SPACING, channel, noise
 
 
 def measurement(h, spacing=SPACING):
@@ -34,10 +35,33 @@ def test_feedback_follows_new_gains_and_inference_cannot():
     scores = list(evaluate(lab, split_bands(lab)))
     errors = medians(scores)
     floor = 10 * np.log10(1e-3 / 1.3125)
-    assert floor - 0.3 < errors["enhanced"] < floor + 2
-    assert floor - 0.3 < errors["published"] < -20
+    assert floor - 0.3 < errors["enhanced"] < floor + 1
+    assert floor - 0.3 < errors["published"] < floor + 3
     assert errors["no_feedback"] == pytest.approx(10 * np.log10(3 / 1.3125), abs=0.5)
     assert medians(scores, "downlink_noise_db")["enhanced"] == pytest.approx(floor, abs=1)
+
+
+@pytest.mark.parametrize("antennas", [1, 4])
+def test_the_measurements_noise_is_not_taken_for_channel(antennas):
+    """Six paths at 17 dB take six pilot symbols, which all meet the same measured noise."""
+    random, band = np.random.default_rng(0), measurement(np.ones((1, 512, antennas))).link().uplink
+    paths = zip(*random.uniform([[[0]], [[-1]]], [[[2e-7]], [[1]]], (2, 6, 6)), strict=True)
+    gain = np.exp(2j * np.pi * random.random(6)) / np.sqrt(6)
+    h = np.array([physics.response(band, *place, gain) for place in paths])
+    lab = measurement(h + noise(h.shape, 0.02))
+    scores = list(evaluate(lab, split_bands(lab), methods=[*METHODS, EQUAL_BYTES]))
+    floor, errors = medians(scores, "downlink_noise_db")["enhanced"], medians(scores)
+    assert floor == pytest.approx(-17, abs=1)
+    assert floor - 0.3 < errors["enhanced"] < min(floor + 1, errors["published"] + 0.3)
+    sizes = np.reshape([score.feedback_bytes for score in scores], (6, 4))
+    assert np.median(sizes[:, 0]) < 30 and np.all(sizes[:, 3] <= sizes[:, 1])
+    assert np.median(sizes[:, 1] - sizes[:, 3]) <= 2
+
+
+def test_an_unknown_spacing_is_half_a_wavelength_at_the_measurements_carrier():
+    lab = measurement(channel(256)[None])
+    (score,) = evaluate(lab, split_bands(lab), methods=["no_feedback"])
+    assert score.paths.angle == pytest.approx(ANGLE, abs=2e-4) and score.downlink_nmse_db < -50
 
 
 @pytest.mark.parametrize("comb", [1, 2])
@@ -56,6 +80,6 @@ def test_added_noise_is_seeded_and_stays_out_of_the_reference():
     def error(**options):
         return medians(evaluate(lab, split_bands(lab), methods=["enhanced"], **options))["enhanced"]
 
-    assert error() < error(snr_db=10) - 10
-    assert error(snr_db=10) < -15
+    assert error() < -40
+    assert error(snr_db=10) == pytest.approx(-24, abs=2.5)
     assert error(snr_db=10) == error(snr_db=10) != error(snr_db=10, seed=1)

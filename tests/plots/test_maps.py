@@ -3,6 +3,9 @@ import pytest
 from gnuradio.fddcsi import plots
 from gnuradio.fddcsi.core.link import Link
 from gnuradio.fddcsi.estimation.delay_angle_map import delay_angle_map
+from support import physics
+from support.arrays import ARRAYS
+from support.links import make_link
 from support.measurements import ANGLE, CARRIER, DELAY, GAIN, SPACING, channel
 
 
@@ -29,6 +32,35 @@ def test_each_path_peaks_at_its_delay_angle_and_power():
         assert result.angle[column] == pytest.approx(angle, abs=0.02)
         assert power.max() == pytest.approx(20 * np.log10(abs(gain)), abs=0.1)
     assert np.ptp(result.delay) < 0.3 / SPACING
+
+
+def lone_path(name, angle, elevation):
+    """A band on that array, and a path at 200 ns whose power is -6 dB."""
+    uplink = make_link(antennas=None, array=ARRAYS[name], subcarriers=48).uplink
+    gain = [0.5j] if uplink.array.polarisations == 1 else [[0.1, 0.7j]]
+    return uplink, physics.response(uplink, [200e-9], [angle], gain, elevation=[elevation])
+
+
+@pytest.mark.parametrize(
+    ("name", "angle"), [("panel", 0.6), ("two polarisations", -0.3), ("ring", 0.6), ("cloud", 2.5)]
+)
+def test_both_maps_find_a_path_from_above(name, angle):
+    uplink, h = lone_path(name, angle, 0.4)
+    over_delay, sky = plots.delay_angle_map(uplink, h), plots.azimuth_elevation_map(uplink, h)
+    for found, axes, expected, step in (
+        (over_delay, (over_delay.delay * 1e6, over_delay.angle), (0.2, angle), 0.04),
+        (sky, (sky.angle, sky.elevation), (angle, 0.4), 0.04),
+    ):
+        peak = np.unravel_index(found.power_db.argmax(), found.power_db.shape)
+        assert [axes[0][peak[0]], axes[1][peak[1]]] == pytest.approx(expected, abs=step)
+        assert found.power_db.max() == pytest.approx(-6.2, abs=0.3)
+
+
+@pytest.mark.parametrize("name", ARRAYS)
+def test_no_array_loses_a_path_between_the_elevations_that_are_searched(name):
+    uplink, h = lone_path(name, -0.9, 0.77)
+    power_db = 10 * np.log10(np.mean(abs(h) ** 2))
+    assert plots.delay_angle_map(uplink, h).power_db.max() == pytest.approx(power_db, abs=0.5)
 
 
 def test_silence_and_one_antenna_give_a_finite_map():
