@@ -9,13 +9,21 @@ namespace
 {
 
 constexpr int max_time_grid = 1 << 20;
-constexpr std::size_t remembered_events = 64;
+
+/// A report's time is a pair, unlike a tag's, and a radio need not give one.
+std::optional<waveform::DeviceTime> report_time(const pmt::pmt_t& fields)
+{
+    const auto time = find_key(fields, "time_spec");
+    if (!time || !pmt::is_pair(time))
+        return std::nullopt;
+    return read_time(pmt::make_tuple(pmt::car(time), pmt::cdr(time)));
+}
 
 } // namespace
 
 burst_transmitter::burst_transmitter(const char* block_name, const Frame& frame, int time_grid)
     : d_tally(block_name), d_modulator(frame), d_schedule(frame.sample_rate()),
-      d_time_grid(time_grid)
+      d_faults(frame.sounding_period / 2), d_time_grid(time_grid)
 {
     if (time_grid < 1 || time_grid > max_time_grid)
         throw std::invalid_argument("time_grid must be from 1 to " + std::to_string(max_time_grid) +
@@ -58,33 +66,25 @@ void burst_transmitter::read_report(const pmt::pmt_t& report)
     const auto events = find_key(pmt::cdr(report), "event_code");
     if (!events) // a source's report of overflows
         return;
+    using Faults = waveform::BurstFaults;
+    const auto time = report_time(pmt::cdr(report));
+    const auto count = [&](Faults::Fault fault, const char* counter, const char* cause) {
+        if (const int bursts = time ? d_faults.note_fault(fault, *time) : 1)
+            d_tally.warn(counter, cause, bursts);
+    };
     for (const auto& event : read_list(events)) {
         const auto code = pmt::symbol_to_string(event);
-        if (code == "burst_ack" || !is_new_event(event, find_key(pmt::cdr(report), "time_spec")))
-            continue;
-        if (code == "time_error")
-            d_tally.warn("late", "the radio got a burst too late; raise the link's turnaround");
+        if (code == "burst_ack" && time)
+            d_faults.note_acknowledgement(*time);
+        else if (code == "time_error")
+            count(Faults::late, "late",
+                  "the radio got a burst too late; raise the link's turnaround");
         else if (code == "underflow" || code == "underflow_in_packet")
-            d_tally.warn("underflows", "the radio ran out of samples during a burst");
+            count(Faults::underflow, "underflows", "the radio ran out of samples during a burst");
         else if (code == "seq_error" || code == "seq_error_in_burst")
-            d_tally.warn("sequence_errors", "packets were lost on the way to the radio");
+            count(Faults::sequence_error, "sequence_errors",
+                  "packets were lost on the way to the radio");
     }
-}
-
-/// Each channel of a radio reports the same event, with the same time.
-bool burst_transmitter::is_new_event(const pmt::pmt_t& code, const pmt::pmt_t& time)
-{
-    if (!time || !pmt::is_pair(time) || !pmt::is_number(pmt::car(time)) ||
-        !pmt::is_number(pmt::cdr(time)))
-        return true;
-    const auto event = pmt::cons(code, time);
-    for (const auto& recent : d_recent_events)
-        if (pmt::equal(recent, event))
-            return false;
-    d_recent_events.push_back(event);
-    if (d_recent_events.size() > remembered_events)
-        d_recent_events.pop_front();
-    return true;
 }
 
 bool burst_transmitter::send(const BurstContent& content, std::optional<waveform::DeviceTime> time)
@@ -100,6 +100,7 @@ bool burst_transmitter::send(const BurstContent& content, std::optional<waveform
         }
         if (verdict == Verdict::clock_was_reset)
             d_tally.warn("clock_resets", "the device's clock has been set back");
+        d_faults.note_burst(*time, burst.length / format().frame.sample_rate());
         tag("tx_time", to_pmt(*time));
     }
     tag("packet_len", pmt::from_long(burst.length));

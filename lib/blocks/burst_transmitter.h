@@ -2,10 +2,9 @@
 #pragma once
 
 #include "blocks/tally.h"
-#include "waveform/device_time.h"
+#include "waveform/burst_faults.h"
 #include "waveform/modulator.h"
 
-#include <deque>
 #include <functional>
 
 namespace gr::fddcsi
@@ -46,14 +45,13 @@ private:
     void begin(const waveform::Burst& burst, std::uint32_t number, std::int64_t samples);
     void tag(const char* key, const pmt::pmt_t& value);
     void read_report(const pmt::pmt_t& report);
-    bool is_new_event(const pmt::pmt_t& code, const pmt::pmt_t& time);
 
     waveform::Modulator d_modulator;
     waveform::BurstSchedule d_schedule;
+    waveform::BurstFaults d_faults;
     int d_time_grid;
     const waveform::Burst* d_burst = nullptr;
     std::int64_t d_sent = 0, d_to_send = 0;
-    std::deque<pmt::pmt_t> d_recent_events; ///< Pairs of a code and a time.
     bool d_upstream_is_done = false;
 };
 

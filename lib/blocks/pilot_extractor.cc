@@ -26,23 +26,59 @@ gr::io_signature::sptr antenna_streams(const Frame& frame)
     return gr::io_signature::make(streams, streams, sizeof(gr_complex));
 }
 
+/// Adds a key that `dict` does not have yet, without the search that pmt::dict_add makes.
+void add(pmt::pmt_t& dict, const char* key, const pmt::pmt_t& value)
+{
+    dict = pmt::dcons(pmt::cons(pmt::mp(key), value), dict);
+}
+
+struct LossWords {
+    const char *cause, *counter, *warning;
+};
+
+LossWords words_for(waveform::Loss loss)
+{
+    switch (loss) {
+    case waveform::Loss::header:
+        return {
+            "header", "header_errors",
+            "a burst's header failed its CRC: the signal is weak, or the two ends' links differ"};
+    case waveform::Loss::version:
+        return {"version", "unknown_version",
+                "dropped a burst of a newer format; update gr-fddcsi on this host"};
+    case waveform::Loss::collision:
+        return {"collision", "collisions", "dropped a burst that collided with another sender's"};
+    case waveform::Loss::damaged:
+        return {"damaged", "damaged", "dropped a burst that broke off or held bad samples"};
+    case waveform::Loss::cut:
+        break;
+    }
+    return {"cut", "cut", "dropped a burst of which samples are missing"};
+}
+
 class pilot_extractor_impl : public pilot_extractor, private waveform::Receiver::Listener
 {
 public:
-    pilot_extractor_impl(const Frame& frame, bool lossless)
+    pilot_extractor_impl(const Frame& frame, bool lossless, int user)
         : gr::sync_block("pilot_extractor", antenna_streams(frame),
                          gr::io_signature::make(0, 0, 0)),
           d_tally(name()), d_receiver(frame, *this),
-          d_clock(frame.sample_rate(), frame.sounding_period), d_lossless(lossless),
+          d_clock(frame.sample_rate(), frame.sounding_period), d_lossless(lossless), d_user(user),
           d_streams(frame.receive_antennas())
     {
         if (frame.sounding_period * frame.band.subcarrier_spacing < 1)
             throw std::invalid_argument("sounding_period is shorter than one symbol");
-        for (const auto& port : {d_pdus_port, d_messages_port, d_clock_port})
+        for (const auto& port : {d_pdus_port, d_messages_port, d_losses_port, d_clock_port})
             message_port_register_out(port);
     }
 
     Counters counters() const override { return d_tally.snapshot(); }
+
+    Levels levels() const override
+    {
+        const std::lock_guard guard(d_levels_lock);
+        return d_levels;
+    }
 
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&) override
     {
@@ -82,14 +118,22 @@ private:
         try {
             if (pmt::eq(tag.key, d_rx_rate))
                 read_rate(tag.value);
-            if (pmt::eq(tag.key, d_rx_time) &&
-                !d_clock.set_time(d_receiver.position(), read_time(tag.value))) {
-                d_tally.warn("overflows", "samples are missing: rx_time has jumped");
-                d_receiver.interrupt();
-            }
+            if (pmt::eq(tag.key, d_rx_time))
+                set_time(read_time(tag.value));
         } catch (const std::invalid_argument& error) {
             d_tally.warn("invalid", std::string("ignored a tag: ") + error.what());
         }
+    }
+
+    void set_time(waveform::DeviceTime time)
+    {
+        // A burst that the jump cuts is dated by the clock as it was.
+        auto clock = d_clock;
+        if (!clock.set_time(d_receiver.position(), time)) {
+            d_tally.warn("overflows", "samples are missing: rx_time has jumped");
+            d_receiver.interrupt();
+        }
+        d_clock = clock;
     }
 
     void read_rate(const pmt::pmt_t& value)
@@ -115,58 +159,97 @@ private:
         message_port_pub(port, message);
     }
 
-    pmt::pmt_t describe(const waveform::ReceivedBurst& burst) const
+    bool is_uplink() const { return frame().direction == Direction::uplink; }
+
+    /// The keys that a burst's messages have too.
+    pmt::pmt_t identify(const waveform::ReceivedBurst& burst) const
     {
         auto meta = pmt::make_dict();
-        const auto add = [&](const char* key, const pmt::pmt_t& value) {
-            meta = pmt::dict_add(meta, pmt::mp(key), value);
-        };
-        add("pdu_num", pmt::from_long(burst.number));
-        add("rx_time", to_pmt(d_clock.time_of(burst.start)));
-        add("sample_rate", pmt::from_double(d_clock.rate()));
-        add("frequency_offset", pmt::from_double(burst.frequency_offset * d_clock.rate()));
-        add("snr_db", pmt::from_double(burst.snr_db));
-        add("noise_variance", pmt::from_double(burst.noise_variance));
-        add("clipped", pmt::from_bool(burst.clipped));
+        add(meta, "pdu_num", pmt::from_long(burst.header.number));
+        add(meta, "rx_time", to_pmt(d_clock.time_of(burst.start)));
+        add(meta, "user", pmt::from_long(is_uplink() ? burst.header.user : d_user));
+        if (is_uplink())
+            add(meta, "sender", pmt::from_long(burst.header.sender));
+        return meta;
+    }
+
+    pmt::pmt_t describe(const waveform::ReceivedBurst& burst, pmt::pmt_t meta) const
+    {
+        const auto& header = burst.header;
+        const double rate = d_clock.rate();
+        add(meta, "sample_rate", pmt::from_double(rate));
+        add(meta, "pilot_delay",
+            pmt::from_double(d_receiver.format().pilot_middle(header, 0) / rate));
+        add(meta, "frequency_offset", pmt::from_double(burst.frequency_offset * rate));
+        add(meta, "snr_db", pmt::from_double(burst.snr_db));
+        add(meta, "noise_variance", pmt::from_double(burst.noise_variance));
+        add(meta, "clipped", pmt::from_bool(burst.clipped));
+        add(meta, "collided", pmt::from_bool(burst.collided));
+        add(meta, "interfered", pmt::from_bool(burst.interfered));
+        add(meta, "unsettled", pmt::from_bool(burst.unsettled));
         const auto& band = frame().band;
-        if (frame().direction == Direction::uplink) {
-            add("shape", pmt::init_s64vector(2, {band.subcarriers, band.antennas}));
+        if (is_uplink()) {
+            add(meta, "shape", pmt::init_s64vector(2, {band.subcarriers, band.antennas}));
         } else {
-            add("shape", pmt::init_s64vector(2, {burst.pilot_symbols, band.subcarriers}));
-            add("message", to_pmt(burst.messages.empty() ? waveform::Bytes() : burst.messages[0]));
+            add(meta, "shape", pmt::init_s64vector(2, {header.pilot_symbols, band.subcarriers}));
+            add(meta, "users", pmt::from_long(header.users));
+            add(meta, "message", to_pmt(message_for(d_user, header, burst.messages)));
         }
         return meta;
     }
 
     void on_burst(const waveform::ReceivedBurst& burst) override
     {
-        if (frame().direction == Direction::uplink)
+        const auto identity = identify(burst);
+        if (is_uplink())
             for (const auto& message : burst.messages)
-                publish(d_messages_port, pmt::cons(pmt::make_dict(), to_pmt(message)));
-        publish(d_pdus_port,
-                pmt::cons(describe(burst), pmt::init_c32vector(burst.pilots.size(), burst.pilots)));
-        if (burst.failed_messages)
-            d_tally.warn("message_errors", "a message failed its CRC", burst.failed_messages);
-        if (burst.clipped)
-            d_tally.warn("clipped", "a burst reached full scale; lower the receive gain");
+                publish(d_messages_port, pmt::cons(identity, to_pmt(message)));
+        publish(d_pdus_port, pmt::cons(describe(burst, identity),
+                                       pmt::init_c32vector(burst.pilots.size(), burst.pilots)));
+        warn_about(burst);
         d_tally.count("messages", burst.messages.size());
         d_tally.count("bursts");
     }
 
-    void on_loss(waveform::Loss loss) override
+    void warn_about(const waveform::ReceivedBurst& burst)
     {
-        switch (loss) {
-        case waveform::Loss::header:
-            return d_tally.warn("header_errors", "a burst's header failed its CRC: the signal is "
-                                                 "weak, or the two ends' links differ");
-        case waveform::Loss::version:
-            return d_tally.warn("unknown_version", "dropped a burst of a newer format; "
-                                                   "update gr-fddcsi on this host");
-        case waveform::Loss::damaged:
-            return d_tally.warn("damaged", "dropped a burst that broke off or held bad samples");
-        case waveform::Loss::cut:
-            return d_tally.warn("cut", "dropped a burst of which samples are missing");
+        if (burst.failed_messages)
+            d_tally.warn("message_errors", "a message failed its CRC", burst.failed_messages);
+        if (burst.clipped)
+            d_tally.warn("clipped", "a burst reached full scale; lower the receive gain");
+        if (burst.collided)
+            d_tally.warn("collisions",
+                         fmt::format("another sender's burst overlapped that of {}",
+                                     is_uplink() ? fmt::format("user {}", burst.header.user)
+                                                 : "the station"));
+        if (burst.interfered)
+            d_tally.warn("interfered",
+                         "a burst's pilots were far noisier than its preamble: another "
+                         "transmitter is on the air, or an amplifier compresses");
+        if (burst.unsettled)
+            d_tally.warn("unsettled", "the sender's gain was still changing when its pilots began; "
+                                      "raise the link's settling_time");
+    }
+
+    void on_loss(const waveform::LostBurst& lost) override
+    {
+        const auto words = words_for(lost.cause);
+        std::string warning = words.warning;
+        auto loss = pmt::make_dict();
+        add(loss, "rx_time", to_pmt(d_clock.time_of(lost.start)));
+        add(loss, "cause", pmt::mp(words.cause));
+        if (lost.user) {
+            add(loss, "user", pmt::from_long(*lost.user));
+            warning += fmt::format(", from user {}", *lost.user);
         }
+        publish(d_losses_port, loss);
+        d_tally.warn(words.counter, warning);
+    }
+
+    void on_levels(const Levels& levels) override
+    {
+        const std::lock_guard guard(d_levels_lock);
+        d_levels = levels;
     }
 
     void on_nonfinite_samples() override
@@ -175,12 +258,15 @@ private:
     }
 
     const pmt::pmt_t d_pdus_port = pmt::mp("pdus"), d_messages_port = pmt::mp("messages"),
-                     d_clock_port = pmt::mp("clock"), d_rx_time = pmt::mp("rx_time"),
-                     d_rx_rate = pmt::mp("rx_rate");
+                     d_losses_port = pmt::mp("losses"), d_clock_port = pmt::mp("clock"),
+                     d_rx_time = pmt::mp("rx_time"), d_rx_rate = pmt::mp("rx_rate");
     Tally d_tally;
     waveform::Receiver d_receiver;
     waveform::StreamClock d_clock;
     bool d_lossless;
+    int d_user;
+    mutable std::mutex d_levels_lock;
+    Levels d_levels;
     std::vector<const gr_complex*> d_streams;
     std::int64_t d_work_start = 0; ///< The position of the streams' first sample.
     std::vector<gr::tag_t> d_tags;
@@ -188,9 +274,9 @@ private:
 
 } // namespace
 
-pilot_extractor::sptr pilot_extractor::make(const Frame& frame, bool lossless)
+pilot_extractor::sptr pilot_extractor::make(const Frame& frame, bool lossless, int user)
 {
-    return gnuradio::make_block_sptr<pilot_extractor_impl>(frame, lossless);
+    return gnuradio::make_block_sptr<pilot_extractor_impl>(frame, lossless, user);
 }
 
 } // namespace gr::fddcsi

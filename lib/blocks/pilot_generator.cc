@@ -20,6 +20,21 @@ const gr_complex* values_of(const pmt::pmt_t& vector)
     return pmt::length(vector) ? pmt::c32vector_elements(vector, count) : nullptr;
 }
 
+/// From a dict whose keys are the users' numbers, as integers or written out.
+std::map<int, waveform::Bytes> read_user_messages(const pmt::pmt_t& dict)
+{
+    const auto entries = read_list(dict);
+    std::map<int, waveform::Bytes> messages;
+    for (int user = 0; user < max_users; ++user)
+        for (const auto& entry : entries)
+            if (pmt::is_pair(entry) && (pmt::eqv(pmt::car(entry), pmt::from_long(user)) ||
+                                        pmt::eq(pmt::car(entry), pmt::mp(std::to_string(user)))))
+                messages[user] = read_message(pmt::cdr(entry));
+    if (messages.size() != entries.size())
+        throw std::invalid_argument("messages must be a dict from users' numbers to u8 vectors");
+    return messages;
+}
+
 class pilot_generator_impl : public pilot_generator, public burst_transmitter
 {
 public:
@@ -65,18 +80,18 @@ private:
             read_symbols(require_key(meta, "shape"), pmt::length(request.weights));
         request.content.weights = values_of(request.weights);
 
-        request.control_weights = require_key(meta, "control_weights");
-        if (!pmt::is_c32vector(request.control_weights) ||
-            pmt::length(request.control_weights) != std::size_t(format().frame.band.antennas))
-            throw std::invalid_argument(
-                "control_weights must be a c32 vector, one for each antenna");
-        request.content.control_weights = values_of(request.control_weights);
-
-        const auto number = require_key(meta, "pdu_num");
-        if (!pmt::is_integer(number) || pmt::to_long(number) < 0 ||
-            pmt::to_long(number) > UINT32_MAX)
-            throw std::invalid_argument("pdu_num must be an integer from 0 to 2^32 - 1");
-        request.content.number = pmt::to_long(number);
+        if ((request.control_weights = find_key(meta, "control_weights"))) {
+            if (!pmt::is_c32vector(request.control_weights) ||
+                pmt::length(request.control_weights) != std::size_t(format().frame.band.antennas))
+                throw std::invalid_argument(
+                    "control_weights must be a c32 vector, one for each antenna");
+            request.content.control_weights = values_of(request.control_weights);
+        }
+        request.content.number = read_count(require_key(meta, "pdu_num"), "pdu_num", UINT32_MAX);
+        if (const auto users = find_key(meta, "users"))
+            request.content.users = read_count(users, "users", max_users);
+        if (const auto messages = find_key(meta, "messages"))
+            request.content.user_messages = read_user_messages(messages);
         if (const auto message = find_key(meta, "message"))
             request.content.messages.push_back(read_message(message));
         if (const auto time = find_key(meta, "tx_time"))

@@ -42,6 +42,13 @@ pmt::pmt_t require_key(const pmt::pmt_t& dict, const std::string& key)
     throw std::invalid_argument("the key '" + key + "' is missing");
 }
 
+long read_count(const pmt::pmt_t& value, const std::string& name, long most)
+{
+    if (!pmt::is_integer(value) || pmt::to_long(value) < 0 || pmt::to_long(value) > most)
+        throw std::invalid_argument(name + " must be an integer from 0 to " + std::to_string(most));
+    return pmt::to_long(value);
+}
+
 waveform::DeviceTime read_time(const pmt::pmt_t& value)
 {
     if (pmt::is_tuple(value) && pmt::length(value) == 2) {

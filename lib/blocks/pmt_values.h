@@ -17,6 +17,9 @@ std::vector<pmt::pmt_t> read_list(pmt::pmt_t list);
 pmt::pmt_t find_key(const pmt::pmt_t& dict, const std::string& key);
 pmt::pmt_t require_key(const pmt::pmt_t& dict, const std::string& key);
 
+/// An integer from 0 to `most`. The error calls it `name`.
+long read_count(const pmt::pmt_t& value, const std::string& name, long most);
+
 /// From gr-uhd's tuple of whole seconds and their fraction.
 waveform::DeviceTime read_time(const pmt::pmt_t& value);
 pmt::pmt_t to_pmt(const waveform::DeviceTime& time);

@@ -18,17 +18,20 @@ class sounding_source_impl : public sounding_source, public burst_transmitter
 {
 public:
     sounding_source_impl(const Frame& frame, bool timed, std::uint64_t soundings,
-                         std::uint32_t first_number, int time_grid)
+                         std::uint32_t first_number, int time_grid, int user, std::uint16_t sender,
+                         double turn_length)
         : gr::sync_block("sounding_source", gr::io_signature::make(0, 0, 0),
                          antenna_streams(frame)),
           burst_transmitter("sounding_source", frame, time_grid), d_timed(timed),
-          d_soundings(soundings), d_first_number(first_number),
+          d_soundings(soundings), d_first_number(first_number), d_user(user), d_sender(sender),
           d_period(frame.sounding_period * frame.sample_rate()),
-          d_room(std::floor(d_period + 1e-6) - (timed ? time_grid - 1 : 0))
+          d_room(std::floor((turn_length ? turn_length * frame.sample_rate() : d_period) + 1e-6) -
+                 (timed ? time_grid - 1 : 0))
     {
         if (!fits(0))
             throw std::invalid_argument(
-                "sounding_period leaves " + std::to_string(d_room) + " samples for a burst of " +
+                std::string(turn_length ? "turn_length" : "sounding_period") + " leaves " +
+                std::to_string(d_room) + " samples for a burst of " +
                 std::to_string(format().burst_samples(1, 0)) + "; lengthen it");
         on_message("messages", [this](const pmt::pmt_t& pdu) { take_message(pdu); });
         on_message("clock", [this](const pmt::pmt_t& tick) {
@@ -65,14 +68,17 @@ private:
         if (fits(waveform::packed_bytes(message.size())))
             enqueue(d_messages, std::move(message), "messages");
         else
-            d_tally.warn("oversize", "a message of " + std::to_string(message.size()) +
-                                         " bytes does not fit into the sounding_period");
+            d_tally.warn("oversize",
+                         "a message of " + std::to_string(message.size()) +
+                             " bytes does not fit into the sounding_period, or the user's turn");
     }
 
     BurstContent next_content() const
     {
         BurstContent content;
         content.number = d_first_number + d_bursts;
+        content.user = d_user;
+        content.sender = d_sender;
         int payload_bytes = 0;
         for (const auto& message : d_messages) {
             payload_bytes += waveform::packed_bytes(message.size());
@@ -110,8 +116,10 @@ private:
     bool d_timed;
     std::uint64_t d_soundings;
     std::uint32_t d_first_number;
+    int d_user;
+    std::uint16_t d_sender;
     double d_period;     ///< In samples.
-    std::int64_t d_room; ///< The least distance between two bursts.
+    std::int64_t d_room; ///< For one burst.
     std::uint64_t d_bursts = 0;
     std::deque<waveform::DeviceTime> d_times;
     std::deque<waveform::Bytes> d_messages;
@@ -121,12 +129,17 @@ private:
 
 sounding_source::sptr sounding_source::make(const Frame& uplink, bool timed,
                                             std::uint64_t soundings, std::uint32_t first_number,
-                                            int time_grid)
+                                            int time_grid, int user, std::uint16_t sender,
+                                            double turn_length)
 {
     if (uplink.direction != Direction::uplink)
         throw std::invalid_argument("a sounding source needs the uplink's frame");
+    if (user < 0 || user >= max_users)
+        throw std::invalid_argument("user must be from 0 to " + std::to_string(max_users - 1));
+    if (!(turn_length >= 0 && turn_length <= uplink.sounding_period))
+        throw std::invalid_argument("turn_length cannot be longer than the sounding_period");
     return gnuradio::make_block_sptr<sounding_source_impl>(uplink, timed, soundings, first_number,
-                                                           time_grid);
+                                                           time_grid, user, sender, turn_length);
 }
 
 } // namespace gr::fddcsi

@@ -9,17 +9,8 @@ namespace gr::fddcsi::waveform
 namespace
 {
 
-constexpr double max_carrier_error = 25e-6;
 // Anything but the preamble passes at one shift with a probability near exp(-threshold).
 constexpr double match_threshold = 16;
-
-int max_shift_for(const BurstFormat& format)
-{
-    const auto& band = format.frame.band;
-    const double tones =
-        max_carrier_error * band.carrier / band.subcarrier_spacing * format.preamble_factor;
-    return std::min(std::ceil(tones) + 1, format.period / 4.0);
-}
 
 int commonest_gap(const Samples& pattern)
 {
@@ -38,7 +29,7 @@ int commonest_gap(const Samples& pattern)
 } // namespace
 
 Acquisition::Acquisition(const BurstFormat& format)
-    : d_format(format), d_tones(format.preamble.size()), d_max_shift(max_shift_for(format)),
+    : d_format(format), d_tones(format.preamble.size()), d_max_shift(format.max_shift),
       d_span(d_tones + 2 * d_max_shift), d_gap(commonest_gap(format.preamble)),
       d_pairs(d_tones - d_gap), d_spectrum(format.period), d_limiter(format.preamble),
       d_inverse(format.period, Fft::Direction::inverse),
@@ -76,7 +67,7 @@ std::optional<Lock> Acquisition::acquire(const History& history, const Candidate
             strongest = delay;
         }
     }
-    return Lock{window + strongest - prefix - d_format.padding,
+    return Lock{window + strongest - prefix - d_format.lead_in,
                 candidate.frequency + two_pi * (match->shift - d_max_shift) / period,
                 window_advance(strongest), match->strength / conditioning.gain / conditioning.gain};
 }

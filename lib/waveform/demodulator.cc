@@ -17,6 +17,9 @@ constexpr double delay_wander = 1e-3; // samples over one symbol
 // However clean the preamble looks, tones interfere with each other at about this level.
 constexpr double max_tracking_snr = 1e5;
 
+// Over all antennas. A header fails at this ratio only if something else was on the air.
+constexpr double sure_header_snr = 4;
+
 constexpr double square(double value)
 {
     return value * value;
@@ -37,8 +40,8 @@ double tracking_noise(const ControlChannel& channel)
 
 Demodulator::Demodulator(const BurstFormat& format)
     : d_format(format), d_antennas(format.frame.receive_antennas()), d_training(format),
-      d_spectrum(format.frame.fft_size), d_combined(format.tones), d_ramp(format.tones),
-      d_known(format.known_cells), d_known_gains(format.known_cells),
+      d_spectrum(format.frame.fft_size), d_cover(format), d_combined(format.tones),
+      d_ramp(format.tones), d_known(format.known_cells), d_known_gains(format.known_cells),
       d_known_tones(format.known_cells), d_indices(format.tones)
 {
     std::iota(d_indices.begin(), d_indices.end(), 0.0f);
@@ -52,13 +55,23 @@ void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
     d_header.reset();
     d_cells.clear();
     d_group.clear();
-    d_pilots_read = 0;
+    d_user.reset();
+    d_controls_read = d_pilots_read = 0;
+    d_burst.collided = d_burst.interfered = d_burst.unsettled = false;
     d_peak = 0;
 }
 
 std::int64_t Demodulator::preamble_window() const
 {
-    return d_lock.start + d_format.padding + d_format.frame.cyclic_prefix - d_lock.advance;
+    return d_lock.start + d_format.lead_in + d_format.frame.cyclic_prefix - d_lock.advance;
+}
+
+std::int64_t Demodulator::end() const
+{
+    if (!d_header)
+        return d_lock.start + d_format.symbol_start(d_format.control_symbols(0));
+    return d_lock.start + d_format.burst_samples(d_header->pilot_symbols, d_header->payload_bytes) -
+           d_format.padding;
 }
 
 std::int64_t Demodulator::needs() const
@@ -77,6 +90,7 @@ std::optional<Loss> Demodulator::step(const History& history)
                                               : read_reference(history);
     if (loss)
         return loss;
+    d_next = next_part();
     if (is_finished())
         finish_burst();
     else
@@ -84,9 +98,21 @@ std::optional<Loss> Demodulator::step(const History& history)
     return std::nullopt;
 }
 
+Demodulator::Part Demodulator::next_part() const
+{
+    if (!d_header || d_controls_read < d_format.opening_symbols(*d_header))
+        return Part::control;
+    if (!d_group.empty() && closes_group(d_pilots_read - 1, d_header->pilot_symbols))
+        return Part::reference;
+    if (d_pilots_read < d_header->pilot_symbols)
+        return Part::pilot;
+    return d_controls_read < d_format.control_symbols(d_header->payload_bytes) ? Part::control
+                                                                               : Part::none;
+}
+
 void Demodulator::move_to_symbol(int symbol)
 {
-    const auto offset = d_format.symbol_start(symbol) - d_format.padding;
+    const auto offset = d_format.symbol_start(symbol) - d_format.lead_in;
     const double drift = std::clamp(d_delay.rate(), -max_sampling_offset, max_sampling_offset);
     d_symbol = symbol;
     d_window.slip = std::lround(drift * offset);
@@ -184,8 +210,8 @@ std::optional<Loss> Demodulator::read_control(const History& history)
         return Loss::damaged;
     const auto before = tone_phases(drift_at(d_window.time), d_window.slip);
     take_out_drift();
-    const int known = d_format.known_cells;
-    d_format.for_each_cell(d_symbol, -known, 0, [&](int cell, int tone, Sample scrambler) {
+    const int known = d_format.known_cells, symbol = d_controls_read++;
+    d_format.for_each_cell(symbol, -known, 0, [&](int cell, int tone, Sample scrambler) {
         d_known[known + cell] = d_combined[tone] * std::conj(scrambler);
         d_known_gains[known + cell] = d_channel->gains[tone];
         d_known_tones[known + cell] = tone;
@@ -196,30 +222,39 @@ std::optional<Loss> Demodulator::read_control(const History& history)
     fill_ramp(d_ramp.data(), d_ramp.size(), before - after);
     multiply(d_combined.data(), d_combined.data(), d_ramp.data(), d_ramp.size());
     d_cells.resize(d_cells.size() + d_format.data_cells);
-    Sample* cells = &d_cells[d_symbol * d_format.data_cells];
-    d_format.for_each_cell(d_symbol, 0, d_format.data_cells, [&](int cell, int tone, Sample chip) {
+    Sample* cells = &d_cells[symbol * d_format.data_cells];
+    d_format.for_each_cell(symbol, 0, d_format.data_cells, [&](int cell, int tone, Sample chip) {
         cells[cell] = d_combined[tone] * std::conj(chip);
     });
 
-    if (d_symbol + 1 == d_format.control_symbols(0))
-        if (const auto loss = read_header())
-            return loss;
-    if (d_header && d_symbol + 1 == d_format.control_symbols(d_header->payload_bytes)) {
-        d_group_opening = drift_at(d_window.time);
-        d_next = d_header->pilot_symbols ? Part::pilot : Part::none;
-    }
-    return std::nullopt;
+    d_group_opening = drift_at(d_window.time);
+    return d_controls_read == d_format.control_symbols(0) ? read_header() : std::nullopt;
 }
 
 std::optional<Loss> Demodulator::read_header()
 {
-    d_header = unpack_header(d_decoder.decode(d_cells.data(), d_format.header_cells, header_bytes));
-    if (d_header && d_header->version != format_version)
+    const auto bytes = d_decoder.decode(d_cells.data(), d_format.header_cells, header_bytes);
+    const auto header = unpack_header(bytes);
+    const bool is_known = header.version >= 1 && header.version <= format_version;
+    const bool opens_well = is_known && header.direction == d_format.frame.direction &&
+                            header.user < max_users && header.users <= max_users;
+    const bool is_uplink = d_format.frame.direction == Direction::uplink;
+    if (!passes_crc(bytes)) {
+        // Two senders at once still agree on the bits that their headers share.
+        if (!is_uplink || !opens_well ||
+            d_channel->signal * d_antennas < sure_header_snr * d_channel->noise)
+            return Loss::header;
+        d_user = header.user;
+        return Loss::collision;
+    }
+    if (!is_known)
         return Loss::version;
-    if (!d_header || d_header->direction != d_format.frame.direction ||
-        !d_format.allows_pilot_symbols(d_header->pilot_symbols) ||
-        d_header->payload_bytes > max_payload_bytes)
+    if (!opens_well || !d_format.allows_pilot_symbols(header.pilot_symbols) ||
+        header.payload_bytes > max_payload_bytes)
         return Loss::header;
+    d_header = header;
+    if (is_uplink)
+        d_user = header.user;
     d_burst.pilots.resize(std::size_t(d_header->pilot_symbols) * d_format.tones * d_antennas);
     return std::nullopt;
 }
@@ -243,8 +278,7 @@ std::optional<Loss> Demodulator::read_pilot(const History& history)
         d_peak = std::max(d_peak, d_spectrum.peak(history, antenna, d_window.start));
     }
     d_group.push_back(d_window);
-    if (closes_group(d_pilots_read++, d_header->pilot_symbols))
-        d_next = Part::reference;
+    ++d_pilots_read;
     if (is_reference && !follow_reference())
         return Loss::damaged;
     return std::nullopt;
@@ -260,7 +294,8 @@ std::optional<Loss> Demodulator::read_reference(const History& history)
 bool Demodulator::follow_reference()
 {
     take_out_drift();
-    multiply_conjugate(d_combined.data(), d_combined.data(), d_format.cover.data(), d_format.tones);
+    multiply_conjugate(d_combined.data(), d_combined.data(), d_cover.of(*d_header).data(),
+                       d_format.tones);
     const auto line = fit_phase_line(d_combined.data(), d_channel->gains.data(), d_indices.data(),
                                      d_format.tones);
     // If the preamble's channel is plainly gone, the sender stopped or stumbled on the way.
@@ -269,7 +304,6 @@ bool Demodulator::follow_reference()
         return false;
     follow(line);
     finish_group();
-    d_next = d_pilots_read < d_header->pilot_symbols ? Part::pilot : Part::none;
     return true;
 }
 
@@ -295,7 +329,7 @@ void Demodulator::finish_group()
             d_first_pilot_phases = phases - Ramp{-step * d_format.lowest_tone(), -step};
         }
         fill_ramp(d_ramp.data(), tones, d_first_pilot_phases - phases, output_gain());
-        multiply_conjugate(d_ramp.data(), d_ramp.data(), d_format.cover.data(), tones);
+        multiply_conjugate(d_ramp.data(), d_ramp.data(), d_cover.of(*d_header).data(), tones);
         Sample* values = &d_burst.pilots[pilot++ * tones * d_antennas];
         for (std::size_t k = 0; k < tones; ++k)
             for (int antenna = 0; antenna < d_antennas; ++antenna)
@@ -308,8 +342,7 @@ void Demodulator::finish_group()
 void Demodulator::finish_burst()
 {
     d_burst.start = d_lock.start;
-    d_burst.number = d_header->number;
-    d_burst.pilot_symbols = d_header->pilot_symbols;
+    d_burst.header = *d_header;
     d_burst.frequency_offset = d_phase.rate() / two_pi;
     d_burst.snr_db = 10 * std::log10(d_channel->signal / d_channel->noise);
     d_burst.noise_variance = d_channel->noise * square(output_gain());

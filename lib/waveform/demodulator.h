@@ -9,8 +9,7 @@ namespace gr::fddcsi::waveform
 
 struct ReceivedBurst {
     std::int64_t start = 0; ///< The position of its first sample in the stream.
-    std::uint32_t number = 0;
-    int pilot_symbols = 0;
+    Header header;
     Samples pilots; ///< [symbol, subcarrier, antenna], zero where masked.
     std::vector<Bytes> messages;
     int failed_messages = 0;
@@ -18,10 +17,19 @@ struct ReceivedBurst {
     double snr_db = 0;
     double noise_variance = 0; ///< Of one value of `pilots`.
     bool clipped = false;
+    bool collided = false;   ///< Another sender's burst lay under it.
+    bool interfered = false; ///< Something else spoilt its pilots.
+    bool unsettled = false;  ///< Its gain was still changing when its pilots began.
 };
 
 /// Why a burst that was found is not delivered.
-enum class Loss { header, version, damaged, cut };
+enum class Loss { header, version, collision, damaged, cut };
+
+struct LostBurst {
+    Loss cause;
+    std::int64_t start = 0;
+    std::optional<int> user; ///< As far as its header could be read.
+};
 
 /// Takes one burst apart, a symbol at a time as the samples come.
 class Demodulator
@@ -40,6 +48,12 @@ public:
     bool has_header() const { return d_header.has_value(); }
     bool is_finished() const { return d_next == Part::none; }
     const ReceivedBurst& burst() const { return d_burst; }
+    LostBurst lost(Loss cause) const { return {cause, d_lock.start, d_user}; }
+    /// Where its last symbol ends, as far as is known yet.
+    std::int64_t end() const;
+
+    void note_collision() { d_burst.collided = true; }
+    bool has_collided() const { return d_burst.collided; }
 
 private:
     enum class Part { preamble, control, pilot, reference, none };
@@ -56,6 +70,7 @@ private:
     };
 
     std::int64_t preamble_window() const;
+    Part next_part() const;
     void move_to_symbol(int symbol);
     Drift drift_at(double time) const;
     Ramp tone_phases(const Drift& drift, int slip) const;
@@ -79,6 +94,7 @@ private:
     Training d_training;
     Spectrum d_spectrum;
     Decoder d_decoder;
+    Cover d_cover;
     Samples d_combined, d_ramp, d_cells, d_known;
     std::vector<float> d_known_gains, d_known_tones, d_indices;
 
@@ -88,10 +104,11 @@ private:
     LinearTrack d_phase, d_delay;
     double d_pivot = 0; ///< The tone, from the band's first, whose phase `d_phase` follows.
     std::optional<Header> d_header;
+    std::optional<int> d_user;
     Part d_next = Part::none;
     int d_symbol = 0;
     Window d_window;
-    int d_pilots_read = 0;
+    int d_controls_read = 0, d_pilots_read = 0;
     std::vector<Window> d_group; ///< Of the pilot symbols since the last reference.
     Drift d_group_opening;
     Ramp d_first_pilot_phases;

@@ -18,6 +18,13 @@ constexpr int independent_antennas = 4;
 // What rounding leaves of a block that holds only DC.
 constexpr double rounding_floor = 1e-6;
 
+/// Two sounding periods hold a whole burst, wherever they begin.
+std::int64_t stretches_in_reading(const BurstFormat& format)
+{
+    const double samples = 2 * format.frame.sounding_period * format.frame.sample_rate();
+    return std::clamp(std::ceil(samples / format.period), 1.0, 1e12);
+}
+
 } // namespace
 
 Detector::Detector(const BurstFormat& format)
@@ -28,7 +35,8 @@ Detector::Detector(const BurstFormat& format)
       d_squared_threshold(threshold_deviations * threshold_deviations / d_period /
                           std::min(d_antennas, independent_antennas)),
       d_sums((d_period + d_block / 2) / d_block), d_windows(d_sums.size()),
-      d_means(dc_blocks * d_antennas), d_powers(dc_blocks)
+      d_means(dc_blocks * d_antennas), d_powers(dc_blocks),
+      d_meter(d_antennas, d_sums.size(), stretches_in_reading(format))
 {
 }
 
@@ -55,10 +63,13 @@ Detector::Sums Detector::sum_block(const History& history)
         const auto sums =
             lag_sums(history.at(antenna, start), history.at(antenna, start - d_period), d_block);
         total.product += sums.product - sums.now * std::conj(sums.before) * share;
-        total.now_energy += std::abs(sums.now_energy - std::norm(sums.now) * mean_share);
+        const double energy = std::abs(sums.now_energy - std::norm(sums.now) * mean_share);
+        total.now_energy += energy;
         total.before_energy += std::abs(sums.before_energy - std::norm(sums.before) * mean_share);
         d_means[slot * d_antennas + antenna] = Sample(sums.now * share);
+        d_meter.add(antenna, sums.now_energy * share, energy / (d_block - 1), sums.peak);
     }
+    d_has_new_levels = d_meter.finish_block();
     d_powers[slot] = std::isfinite(total.now_energy) ? total.now_energy * share / d_antennas
                                                      : std::numeric_limits<double>::infinity();
     return std::isfinite(total.now_energy + total.before_energy) ? total : Sums();
@@ -81,14 +92,15 @@ std::optional<Candidate> Detector::update(const History& history)
     const Window before = std::exchange(d_windows[slot], now);
     const auto rise = now.product - before.product;
     const double height = std::norm(rise);
+    const double most = std::max(now.energy_product, before.energy_product);
 
-    if (height > d_squared_threshold * std::max(now.energy_product, before.energy_product) &&
-        total.now_energy > 0 && (!d_pending || height > d_peak)) {
+    if (height > d_squared_threshold * most && total.now_energy > 0 &&
+        (!d_pending || height > d_peak)) {
         const int window = d_sums.size() * d_block;
         d_peak = height;
         d_peak_position = history.end();
         d_pending = {history.end() - window - d_period, std::arg(rise) / d_period,
-                     total.now_energy / window / d_antennas};
+                     total.now_energy / window / d_antennas, std::sqrt(height / most)};
     }
     if (d_pending && history.end() - d_peak_position >= d_hold)
         return std::exchange(d_pending, std::nullopt);

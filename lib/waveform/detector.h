@@ -3,6 +3,7 @@
 
 #include "waveform/format.h"
 #include "waveform/history.h"
+#include "waveform/level_meter.h"
 
 #include <optional>
 
@@ -14,6 +15,7 @@ struct Candidate {
     std::int64_t preamble_start = 0; ///< Roughly.
     double frequency = 0;            ///< Radians a sample, up to a whole number of preamble tones.
     double power = 0;                ///< Of a sample.
+    double coherence = 0;            ///< The share of that power which has begun to repeat.
 };
 
 /// Finds where the correlation of the streams with themselves one period earlier rises.
@@ -31,6 +33,8 @@ public:
     /// The candidate that waits to see whether the correlation rises further.
     const std::optional<Candidate>& pending() const { return d_pending; }
     bool last_block_was_finite() const;
+    /// Null unless the last block completed a reading.
+    const Levels* new_levels() const { return d_has_new_levels ? &d_meter.reading() : nullptr; }
 
     void restart();
 
@@ -58,6 +62,8 @@ private:
     std::vector<Window> d_windows; ///< The window as it was at each of those blocks.
     Samples d_means;               ///< [block, antenna], further back.
     std::vector<double> d_powers;  ///< Of those blocks; infinite where a sample was not finite.
+    LevelMeter d_meter;
+    bool d_has_new_levels = false;
     std::uint64_t d_blocks = 0;
     std::optional<Candidate> d_pending;
     double d_peak = 0;

@@ -17,6 +17,12 @@ constexpr int max_fft_size = 1 << 16;
 constexpr int max_period = 1 << 18;
 constexpr int max_period_values = 1 << 23; // the receiver keeps several periods of each antenna
 constexpr int scrambler_length = 4093;
+constexpr double max_settling_time = 0.01;
+constexpr double max_carrier_error = 25e-6; // between two radios: several times what USRPs have
+
+// Of the generators of the known sequences. An uplink cover's is raised by its sender.
+constexpr std::uint32_t no_seed = 0, uplink_seed = 1, downlink_seed = 2;
+constexpr std::uint32_t downlink_cover = 3, uplink_cover = 4;
 
 int divide_up(int count, int size)
 {
@@ -36,6 +42,9 @@ void validate(const Frame& frame)
     if (!(frame.sounding_period > 0 && frame.sounding_period <= 1e6) ||
         !(frame.turnaround >= 0 && frame.turnaround <= 1e6))
         throw std::invalid_argument("sounding_period and turnaround must be from 0 to 1e6 s");
+    if (!(frame.settling_time >= 0 && frame.settling_time <= max_settling_time &&
+          frame.settling_time * frame.sample_rate() <= max_period_values))
+        throw std::invalid_argument("settling_time must be from 0 to 0.01 s");
 }
 
 /// Enough tones to find a burst at 0 dB; more where most of the sampled band holds only noise.
@@ -50,15 +59,10 @@ Sample random_qpsk(std::mt19937& random)
     return points[random() >> 30];
 }
 
-/// A chirp across the band, which is a chirp across the symbol and so has an even envelope.
-Samples chirp_cover(const Band& band)
+/// Version 1's cover. It turns the phase noise of a symbol into false paths.
+Sample chirp(std::int64_t tone, std::int64_t tones)
 {
-    const std::int64_t tones = band.subcarriers;
-    Samples cover(tones);
-    for (std::int64_t k = 0; k < tones; ++k)
-        if (band.mask[k])
-            cover[k] = Sample(std::polar(1.0, -two_pi * (k * k % (2 * tones)) / (2 * tones)));
-    return cover;
+    return Sample(std::polar(1.0, -two_pi * (tone * tone % (2 * tones)) / (2 * tones)));
 }
 
 } // namespace
@@ -84,8 +88,11 @@ BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.ban
         throw std::invalid_argument("at most " + std::to_string(max_period_values / period) +
                                     " antennas can be received with this fft_size");
     padding = period / 8;
+    lead_in = padding + std::lround(frame.settling_time * frame.sample_rate());
+    const double tone_spacing = frame.sample_rate() / period;
+    max_shift = std::min(std::ceil(max_carrier_error * frame.band.carrier / tone_spacing) + 1,
+                         period / 4.0);
     tone_amplitude = std::pow(10, -frame.backoff_db / 20) / std::sqrt(tones);
-    cover = chirp_cover(frame.band);
 
     const bool is_uplink = frame.direction == Direction::uplink;
     known_cells = divide_up(usable, 8);
@@ -93,7 +100,7 @@ BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.ban
     header_cells = trellis_steps(header_bytes) * (is_uplink ? 4 : 6);
 
     // The standard fixes this generator's output, but not that of its distributions or shuffle.
-    std::mt19937 random(is_uplink ? 1 : 2);
+    std::mt19937 random(is_uplink ? uplink_seed : downlink_seed);
     d_scrambler.resize(scrambler_length);
     for (auto& chip : d_scrambler)
         chip = random_qpsk(random);
@@ -106,7 +113,7 @@ BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.ban
 
 std::int64_t BurstFormat::symbol_start(int symbol) const
 {
-    return padding + frame.cyclic_prefix + 2 * period + std::int64_t(symbol) * symbol_length();
+    return lead_in + frame.cyclic_prefix + 2 * period + std::int64_t(symbol) * symbol_length();
 }
 
 int BurstFormat::control_symbols(int payload_bytes) const
@@ -115,6 +122,20 @@ int BurstFormat::control_symbols(int payload_bytes) const
     const int steps = payload_bytes ? trellis_steps(payload_bytes) : 0;
     const int payload_cells = frame.direction == Direction::uplink ? steps * 3 / 2 : steps * 4;
     return divide_up(header_cells + payload_cells, data_cells);
+}
+
+int BurstFormat::opening_symbols(const Header& header) const
+{
+    // Downlink pilots keep their moment whatever the messages, which lets the station predict for
+    // it.
+    const bool pilots_first = frame.direction == Direction::downlink && header.version > 1;
+    return control_symbols(pilots_first ? 0 : header.payload_bytes);
+}
+
+double BurstFormat::pilot_middle(const Header& header, int pilot) const
+{
+    return symbol_start(opening_symbols(header) + pilot + pilot / pilots_between_references) +
+           frame.cyclic_prefix + frame.fft_size / 2.0;
 }
 
 int BurstFormat::reference_symbols(int pilot_symbols) const
@@ -132,15 +153,37 @@ bool BurstFormat::allows_pilot_symbols(std::int64_t pilot_symbols) const
            pilot_symbols * tones <= max_pilot_values;
 }
 
-std::int64_t BurstFormat::burst_samples(int pilot_symbols, int payload_bytes) const
+void BurstFormat::check_pilot_symbols(int pilot_symbols) const
 {
     if (!allows_pilot_symbols(pilot_symbols))
         throw std::invalid_argument(
             "a burst cannot have " + std::to_string(pilot_symbols) +
             " pilot symbols: the uplink has one, the downlink up to " +
             std::to_string(std::min<std::int64_t>(max_pilot_symbols, max_pilot_values / tones)));
+}
+
+std::int64_t BurstFormat::burst_samples(int pilot_symbols, int payload_bytes) const
+{
+    check_pilot_symbols(pilot_symbols);
     return padding + symbol_start(control_symbols(payload_bytes) + pilot_symbols +
                                   reference_symbols(pilot_symbols));
+}
+
+const Samples& Cover::of(const Header& header)
+{
+    const std::uint32_t seed = header.version == 1 ? no_seed
+                               : header.direction == Direction::downlink
+                                   ? downlink_cover
+                                   : uplink_cover + header.sender;
+    if (d_seed == seed)
+        return d_tones;
+    d_seed = seed;
+    std::mt19937 random(seed);
+    for (int k = 0; k < d_format.tones; ++k) {
+        const auto tone = seed == no_seed ? chirp(k, d_format.tones) : random_qpsk(random);
+        d_tones[k] = d_format.frame.band.mask[k] ? tone : 0;
+    }
+    return d_tones;
 }
 
 } // namespace gr::fddcsi::waveform

@@ -3,6 +3,8 @@
 
 #include "waveform/packing.h"
 
+#include <optional>
+
 namespace gr::fddcsi::waveform
 {
 
@@ -18,7 +20,7 @@ constexpr bool closes_group(int pilot, int pilot_symbols)
 
 /// Where everything lies in a burst, and the sequences that both ends know.
 ///
-///     padding | preamble | control symbols | pilot and reference symbols | padding
+///     lead-in | preamble | control | pilot and reference symbols | more control | padding
 ///
 /// The preamble is a cyclic prefix and two equal periods. Lengths are in samples.
 struct BurstFormat {
@@ -30,10 +32,11 @@ struct BurstFormat {
     int preamble_factor; ///< Preamble tones to each subcarrier.
     int period;          ///< Of the preamble.
     int padding;
+    int lead_in;           ///< The padding, and the time that the transmitter needs to settle.
+    int max_shift;         ///< The largest frequency offset that is received, in preamble tones.
     double tone_amplitude; ///< In the samples, of a tone of unit power.
 
     Samples preamble; ///< Its tones, zero where masked.
-    Samples cover;    ///< Multiplies each pilot symbol; zero where masked.
 
     int known_cells; ///< Of each control symbol, for tracking.
     int data_cells;  ///< Of each control symbol.
@@ -50,10 +53,15 @@ struct BurstFormat {
     std::int64_t symbol_start(int symbol) const;
 
     int control_symbols(int payload_bytes) const;
+    /// Those of them that come before the pilots.
+    int opening_symbols(const Header& header) const;
+    /// The middle of a pilot symbol, its prefix aside, from the burst's first sample.
+    double pilot_middle(const Header& header, int pilot) const;
     /// In the downlink, one closes each group of pilot symbols.
     int reference_symbols(int pilot_symbols) const;
     bool allows_pilot_symbols(std::int64_t pilot_symbols) const;
-    /// Throws std::invalid_argument unless the number of pilot symbols is allowed.
+    /// These two throw std::invalid_argument unless the number of pilot symbols is allowed.
+    void check_pilot_symbols(int pilot_symbols) const;
     std::int64_t burst_samples(int pilot_symbols, int payload_bytes) const;
 
     /// Calls visit(cell, tone, scrambler) for the cells of a control symbol from `first` up to
@@ -74,6 +82,21 @@ struct BurstFormat {
 private:
     std::vector<int> d_tone_order; ///< The usable tones, shuffled: the interleaver.
     Samples d_scrambler;
+};
+
+/// The known tones that multiply each pilot symbol, and so keep its peaks low.
+class Cover
+{
+public:
+    explicit Cover(const BurstFormat& format) : d_format(format), d_tones(format.tones) {}
+
+    /// Zero where masked. Valid until the next call.
+    const Samples& of(const Header& header);
+
+private:
+    const BurstFormat& d_format;
+    std::optional<std::uint32_t> d_seed; ///< Of `d_tones`.
+    Samples d_tones;
 };
 
 } // namespace gr::fddcsi::waveform

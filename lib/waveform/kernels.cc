@@ -98,19 +98,21 @@ LagSums single_precision_lag_sums(const Sample* x, const Sample* y, int count)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
-        V x_sum{}, y_sum{}, xx{}, yy{};
+        V x_sum{}, y_sum{}, xx{}, yy{}, peak{};
         ConjugateSum<V> xy;
         for (int i = 0; i < count; i += 2 * width<V>) {
             const auto x0 = load<V>(x + i), x1 = load<V>(x + i + width<V>);
             const auto y0 = load<V>(y + i), y1 = load<V>(y + i + width<V>);
             x_sum += x0 + x1;
             y_sum += y0 + y1;
-            xx += x0 * x0 + x1 * x1;
+            const V square0 = x0 * x0, square1 = x1 * x1;
+            xx += square0 + square1;
+            peak = simd::max(peak, simd::max(square0, square1));
             yy += y0 * y0 + y1 * y1;
             xy.add(x0, x1, y0, y1);
         }
-        return LagSums{total(x_sum), total(y_sum), xy.result(), total_of_lanes(xx),
-                       total_of_lanes(yy)};
+        return LagSums{total(x_sum),       total(y_sum),       xy.result(),
+                       total_of_lanes(xx), total_of_lanes(yy), std::sqrt(simd::largest(peak))};
     });
 }
 
@@ -125,6 +127,7 @@ LagSums double_precision_lag_sums(const Sample* now, const Sample* before, int c
         sums.now_energy += std::norm(x);
         sums.before_energy += std::norm(y);
     }
+    sums.peak = largest_part(now, count);
     return sums;
 }
 

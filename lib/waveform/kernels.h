@@ -18,6 +18,7 @@ struct LagSums {
     std::complex<double> now, before;
     std::complex<double> product; ///< Of now · conj(before).
     double now_energy = 0, before_energy = 0;
+    float peak = 0; ///< The largest magnitude among the real and imaginary parts of `now`.
 };
 
 inline constexpr int lag_sums_multiple = 8;

@@ -23,6 +23,7 @@ class Modulator
 {
 public:
     explicit Modulator(const Frame& frame);
+    Modulator(const Modulator&) = delete;
 
     const BurstFormat& format() const { return d_format; }
 
@@ -30,6 +31,13 @@ public:
     const Burst& modulate(const BurstContent& content);
 
 private:
+    /// One antenna's part in the control beam.
+    struct BeamElement {
+        Sample weight;
+        int cyclic_delay = 0;
+    };
+
+    BeamElement control_beam(const BurstContent& content, int antenna) const;
     void validate(const BurstContent& content, const Bytes& payload) const;
     void write_burst(const Header& header, const Bytes& payload, const BurstContent& content);
     void write_control(const Header& header, const Bytes& payload);
@@ -38,8 +46,8 @@ private:
     BurstFormat d_format;
     int d_antennas;
     Fft d_fft;
-    Samples d_preamble, d_reference; ///< Their samples, which never change.
-    Samples d_control;               ///< The samples of the control symbols.
+    Cover d_cover;
+    Samples d_preamble, d_control, d_reference; ///< Their samples, before the beam.
     Samples d_cells, d_tones;
     Burst d_burst;
 };

@@ -5,6 +5,13 @@
 
 namespace gr::fddcsi::waveform
 {
+namespace
+{
+
+// Inside a burst, the cyclic prefixes alone repeat with a coherence of an eighth or so.
+constexpr double overlap_coherence = 0.2;
+
+} // namespace
 
 Receiver::Receiver(const Frame& frame, Listener& listener)
     : d_format(frame), d_listener(listener), d_detector(d_format),
@@ -31,8 +38,7 @@ void Receiver::interrupt()
     if (d_detector.pending())
         consider(*d_detector.pending());
     if (d_is_in_burst)
-        d_listener.on_loss(Loss::cut);
-    d_is_in_burst = false;
+        lose(Loss::cut);
     d_lock.reset();
     d_history.restart();
     d_detector.restart();
@@ -43,6 +49,8 @@ void Receiver::detect()
     const auto candidate = d_detector.update(d_history);
     if (!d_detector.last_block_was_finite())
         d_listener.on_nonfinite_samples();
+    if (const auto* levels = d_detector.new_levels())
+        d_listener.on_levels(*levels);
     if (candidate) {
         consider(*candidate);
         demodulate();
@@ -54,29 +62,47 @@ void Receiver::consider(const Candidate& candidate)
     // A window that holds only part of a preamble can match too, just before the true candidate or
     // just after it. Until a header settles the matter, the better match wins.
     const bool has_rival =
-        d_lock && (d_is_in_burst || candidate.preamble_start < d_lock->start + 2 * d_format.period);
-    if (has_rival && d_demodulator.has_header())
+        d_lock && candidate.preamble_start < d_lock->start + d_format.lead_in + 2 * d_format.period;
+    if (has_rival ? d_demodulator.has_header()
+                  : d_is_in_burst && candidate.coherence < overlap_coherence)
         return;
     d_detector.estimate_dc(candidate.power, d_trial.dc);
     d_trial.gain = std::ldexp(1.0, -std::ilogb(candidate.power) / 2);
     const auto lock = d_acquisition.acquire(d_history, candidate, d_trial);
-    if (!lock || (has_rival && lock->match <= d_lock->match))
+    if (!lock)
         return;
+    const bool collides = !has_rival && d_lock && d_demodulator.has_header() &&
+                          lock->start + d_format.lead_in < d_demodulator.end();
+    if ((has_rival || d_is_in_burst) && lock->match <= d_lock->match) {
+        if (collides)
+            d_demodulator.note_collision();
+        return;
+    }
+    if (collides && d_is_in_burst)
+        lose(Loss::collision);
     d_lock = lock;
     d_is_in_burst = true;
     d_demodulator.begin(*lock, d_trial);
+    if (collides)
+        d_demodulator.note_collision();
 }
 
 void Receiver::demodulate()
 {
     while (d_is_in_burst && d_history.end() >= d_demodulator.needs()) {
-        const auto loss = d_demodulator.step(d_history);
-        d_is_in_burst = !loss && !d_demodulator.is_finished();
-        if (loss)
-            d_listener.on_loss(*loss);
-        else if (!d_is_in_burst)
+        if (const auto loss = d_demodulator.step(d_history)) {
+            lose(d_demodulator.has_collided() ? Loss::collision : *loss);
+        } else if (d_demodulator.is_finished()) {
+            d_is_in_burst = false;
             d_listener.on_burst(d_demodulator.burst());
+        }
     }
+}
+
+void Receiver::lose(Loss cause)
+{
+    d_is_in_burst = false;
+    d_listener.on_loss(d_demodulator.lost(cause));
 }
 
 } // namespace gr::fddcsi::waveform

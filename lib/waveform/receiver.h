@@ -16,7 +16,8 @@ public:
     {
     public:
         virtual void on_burst(const ReceivedBurst& burst) = 0;
-        virtual void on_loss(Loss loss) = 0;
+        virtual void on_loss(const LostBurst& lost) = 0;
+        virtual void on_levels(const Levels& levels) = 0;
         virtual void on_nonfinite_samples() = 0;
 
     protected:
@@ -40,6 +41,7 @@ private:
     void detect();
     void consider(const Candidate& candidate);
     void demodulate();
+    void lose(Loss cause);
 
     BurstFormat d_format;
     Listener& d_listener;

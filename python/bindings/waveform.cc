@@ -25,19 +25,47 @@ Frame to_frame(const py::object& link, const std::string& direction)
             link.attr("cyclic_prefix").cast<int>(),
             link.attr("backoff_db").cast<double>(),
             link.attr("sounding_period").cast<double>(),
-            link.attr("turnaround").cast<double>()};
+            link.attr("turnaround").cast<double>(),
+            py::getattr(link, "settling_time", py::float_(0.0)).cast<double>()};
+}
+
+BurstContent::Message to_message(const std::string& bytes)
+{
+    return {bytes.begin(), bytes.end()};
+}
+
+Weights samples_of(const Frame& frame, const BurstContent& content)
+{
+    const auto samples = modulate(frame, content);
+    return Weights(samples.size(), samples.data());
+}
+
+Weights uplink_burst(const Frame& frame, std::uint32_t number,
+                     const std::vector<std::string>& messages, int user, std::uint16_t sender)
+{
+    BurstContent content;
+    content.number = number;
+    for (const auto& message : messages)
+        content.messages.push_back(to_message(message));
+    content.user = user;
+    content.sender = sender;
+    return samples_of(frame, content);
 }
 
 /// The caller has checked the weights' shapes.
-Weights modulate_arrays(const Frame& frame, std::uint32_t number,
-                        const std::vector<std::string>& messages, int pilot_symbols,
-                        const Weights& weights, const Weights& control_weights)
+Weights downlink_burst(const Frame& frame, std::uint32_t number, const std::string& message,
+                       const Weights& weights, const std::optional<Weights>& control_weights,
+                       int users, const std::map<int, std::string>& user_messages)
 {
-    BurstContent content{number, {}, pilot_symbols, weights.data(), control_weights.data()};
-    for (const auto& message : messages)
-        content.messages.emplace_back(message.begin(), message.end());
-    const auto samples = modulate(frame, content);
-    return Weights(samples.size(), samples.data());
+    BurstContent content{number,
+                         {to_message(message)},
+                         int(weights.shape(0)),
+                         weights.data(),
+                         control_weights ? control_weights->data() : nullptr,
+                         users};
+    for (const auto& [user, bytes] : user_messages)
+        content.user_messages[user] = to_message(bytes);
+    return samples_of(frame, content);
 }
 
 template <typename Block>
@@ -56,10 +84,18 @@ PYBIND11_MODULE(_waveform, module)
     py::module::import("gnuradio.gr");
     py::class_<Frame>(module, "Frame").def(py::init(&to_frame));
     module.def("burst_samples", burst_samples);
-    module.def("modulate", modulate_arrays);
+    module.def("pilot_delays", pilot_delays);
+    module.def("max_frequency_offset", max_frequency_offset);
+    module.def("uplink_burst", uplink_burst);
+    module.def("downlink_burst", downlink_burst);
+    module.attr("MAX_USERS") = max_users;
     module.def("log_to_stderr", log_to_stderr,
                "Sends GNU Radio's log, which goes to stdout by default, to stderr instead.");
-    bind_block<pilot_extractor>(module, "pilot_extractor");
+    bind_block<pilot_extractor>(module, "pilot_extractor")
+        .def("levels", [](const pilot_extractor& block) {
+            const auto levels = block.levels();
+            return std::vector{levels.mean, levels.peak, levels.noise, levels.burst};
+        });
     bind_block<pilot_generator>(module, "pilot_generator");
     bind_block<sounding_source>(module, "sounding_source");
 }

@@ -87,7 +87,8 @@ struct Ear final : Receiver::Listener {
     explicit Ear(const Frame& frame) : receiver(frame, *this) {}
 
     void on_burst(const ReceivedBurst& burst) override { bursts.push_back(burst); }
-    void on_loss(Loss loss) override { losses.push_back(loss); }
+    void on_loss(const LostBurst& lost) override { losses.push_back(lost.cause); }
+    void on_levels(const Levels&) override {}
     void on_nonfinite_samples() override { saw_nonfinite = true; }
 
     void hear(const Streams& streams, std::size_t first, std::size_t last)

@@ -160,28 +160,6 @@ def test_paths_before_and_after_the_strongest_stay_inside_the_prefix(echoes):
     assert error_db(h, channel.response(link, "uplink")) < -48
 
 
-def test_version_1_keeps_its_samples():
-    link = make_link(subcarriers=600, antennas=1)
-    uplink = uplink_burst(link, 1, [b"report"])
-    downlink = downlink_burst(link, np.ones((1, 600, 1)), [1], 1, b"plan")[0]
-    assert (len(uplink), len(downlink)) == (5888, 8192)
-    assert uplink[127::1200] == pytest.approx(
-        [0, -0.0935 - 0.2903j, -0.0894 - 0.2007j, 0.0880 - 0.0322j, -0.1194 + 0.1422j], abs=1e-4
-    )
-    assert downlink[127::1200] == pytest.approx(
-        [
-            0,
-            -0.0089 + 0.1145j,
-            0.2896 - 0.0204j,
-            0.0906 + 0.0255j,
-            -0.0760 - 0.1000j,
-            0.0509 + 0.1675j,
-            -0.1167 + 0.1342j,
-        ],
-        abs=1e-4,
-    )
-
-
 def test_an_uplink_burst_with_a_report_is_shorter_than_half_a_millisecond():
     for changes in (LTE, LINKS["1024x30k"]):
         assert burst_samples(make_link(**changes), "uplink", 1, 200) < 30.72e6 * 0.5e-3

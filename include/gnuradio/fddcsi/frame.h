@@ -17,6 +17,7 @@ struct Frame {
     double backoff_db = 0;
     double sounding_period = 0;
     double turnaround = 0;
+    double settling_time = 0;
 
     double sample_rate() const { return fft_size * band.subcarrier_spacing; }
     int transmit_antennas() const { return direction == Direction::uplink ? 1 : band.antennas; }

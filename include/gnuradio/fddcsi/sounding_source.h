@@ -17,9 +17,11 @@ public:
 
     /// A `timed` source answers each clock message with a burst, whose time is rounded up to a
     /// multiple of `time_grid` samples. Otherwise the stream is continuous. It ends after
-    /// `soundings` bursts, unless that is 0.
+    /// `soundings` bursts, unless that is 0. Messages make no burst longer than `turn_length`
+    /// seconds; 0 stands for the sounding period. Give each run its own `sender`.
     static sptr make(const Frame& uplink, bool timed = true, std::uint64_t soundings = 0,
-                     std::uint32_t first_number = 0, int time_grid = 1);
+                     std::uint32_t first_number = 0, int time_grid = 1, int user = 0,
+                     std::uint16_t sender = 0, double turn_length = 0);
 };
 
 } // namespace gr::fddcsi

@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/fddcsi/levels.h>
+
+#include <cstdint>
+
+namespace gr::fddcsi::waveform
+{
+
+/// Gathers the streams' levels from the detector's sums, so that they cost next to nothing.
+class LevelMeter
+{
+public:
+    /// A reading covers `stretches` of `blocks` each.
+    LevelMeter(int antennas, int blocks, std::int64_t stretches);
+
+    /// Takes in one antenna's block, by its power with and without DC and its largest part.
+    void add(int antenna, double power, double varying_power, float peak);
+    /// Returns whether that block completed a reading.
+    bool finish_block();
+
+    const Levels& reading() const { return d_reading; }
+
+private:
+    void begin_reading();
+
+    int d_blocks_in_stretch, d_blocks = 0;
+    std::int64_t d_stretches_in_reading, d_stretches = 0;
+    std::vector<double> d_stretch; ///< Each antenna's sum of varying powers.
+    Levels d_partial, d_reading;
+};
+
+} // namespace gr::fddcsi::waveform
