@@ -36,7 +36,7 @@ templates:
 documentation: |-
   Turns each PDU of beam weights into a downlink burst. If a burst would clip, all antennas are turned down together, and the user's extractor undoes it.
 
-  pdus: complex weights, [symbol, subcarrier, antenna], 0 where empty. Keys: shape, pdu_num (the sounding number), control_weights (the beam of the preamble and message, one value an antenna), and optionally tx_time (a tuple of whole seconds and their fraction) and message (bytes). A burst due before the end of the previous one is dropped.
+  pdus: complex weights, [symbol, subcarrier, antenna], 0 where empty. Keys: shape, pdu_num (the sounding number), and optionally tx_time (a tuple of whole seconds and their fraction), message (bytes) and control_weights (the beam of the preamble and message, one value an antenna; without it they reach everywhere). A burst for several users also has users (their number) and messages (a dict from a user's number to its bytes); message then goes to those who have none. A burst due before the end of the previous one is dropped.
 
   async_msgs: from the USRP Sink, to count late bursts and underflows.
 

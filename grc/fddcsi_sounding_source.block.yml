@@ -29,6 +29,11 @@ parameters:
   dtype: int
   default: '1'
   hide: part
+- id: user
+  label: User
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if user else 'part' }
 
 inputs:
 - domain: message
@@ -47,10 +52,11 @@ outputs:
 
 asserts:
 - ${ soundings >= 0 and first_number >= 0 and time_grid >= 1 }
+- ${ 0 <= user < 16 }
 
 templates:
   imports: from gnuradio import fddcsi
-  make: fddcsi.sounding_source(${link}, timed=${timed}, soundings=${soundings}, first_number=${first_number}, time_grid=${time_grid})
+  make: fddcsi.sounding_source(${link}, timed=${timed}, soundings=${soundings}, first_number=${first_number}, time_grid=${time_grid}, user=${user})
 
 documentation: |-
   Sends the user's uplink bursts: a preamble, the messages that wait, and one pilot symbol.
@@ -66,5 +72,7 @@ documentation: |-
   Soundings: the stream ends after this many bursts; 0 means never.
 
   Time Grid: tx_time is rounded up to a multiple of this many samples.
+
+  User: this user's number at the station, from 0 to 15.
 
 file_format: 1

@@ -77,8 +77,7 @@ void burst_transmitter::read_report(const pmt::pmt_t& report)
         if (code == "burst_ack" && time)
             d_faults.note_acknowledgement(*time);
         else if (code == "time_error")
-            count(Faults::late, "late",
-                  "the radio got a burst too late; raise the link's turnaround");
+            count(Faults::late, "late", "the radio got a burst too late to send it");
         else if (code == "underflow" || code == "underflow_in_packet")
             count(Faults::underflow, "underflows", "the radio ran out of samples during a burst");
         else if (code == "seq_error" || code == "seq_error_in_burst")

@@ -59,11 +59,12 @@ LossWords words_for(waveform::Loss loss)
 class pilot_extractor_impl : public pilot_extractor, private waveform::Receiver::Listener
 {
 public:
-    pilot_extractor_impl(const Frame& frame, bool lossless, int user)
+    pilot_extractor_impl(const Frame& frame, bool lossless, int user, double clock_delay)
         : gr::sync_block("pilot_extractor", antenna_streams(frame),
                          gr::io_signature::make(0, 0, 0)),
           d_tally(name()), d_receiver(frame, *this),
           d_clock(frame.sample_rate(), frame.sounding_period), d_lossless(lossless), d_user(user),
+          d_clock_delay(std::llround(clock_delay * frame.sample_rate())),
           d_streams(frame.receive_antennas())
     {
         if (frame.sounding_period * frame.band.subcarrier_spacing < 1)
@@ -103,7 +104,7 @@ private:
     void receive_up_to(std::int64_t end)
     {
         while (d_receiver.position() < end) {
-            const auto position = d_receiver.position(), tick = d_clock.next_tick();
+            const auto position = d_receiver.position(), tick = d_clock.next_tick() + d_clock_delay;
             if (tick <= position)
                 publish(d_clock_port,
                         pmt::dict_add(pmt::make_dict(), d_rx_time, to_pmt(d_clock.take_tick())));
@@ -216,7 +217,7 @@ private:
         if (burst.failed_messages)
             d_tally.warn("message_errors", "a message failed its CRC", burst.failed_messages);
         if (burst.clipped)
-            d_tally.warn("clipped", "a burst reached full scale; lower the receive gain");
+            d_tally.warn("clipped", "a burst reached the converter's full scale");
         if (burst.collided)
             d_tally.warn("collisions",
                          fmt::format("another sender's burst overlapped that of {}",
@@ -265,6 +266,7 @@ private:
     waveform::StreamClock d_clock;
     bool d_lossless;
     int d_user;
+    std::int64_t d_clock_delay; ///< In samples.
     mutable std::mutex d_levels_lock;
     Levels d_levels;
     std::vector<const gr_complex*> d_streams;
@@ -274,9 +276,12 @@ private:
 
 } // namespace
 
-pilot_extractor::sptr pilot_extractor::make(const Frame& frame, bool lossless, int user)
+pilot_extractor::sptr pilot_extractor::make(const Frame& frame, bool lossless, int user,
+                                            double clock_delay)
 {
-    return gnuradio::make_block_sptr<pilot_extractor_impl>(frame, lossless, user);
+    if (!(clock_delay >= 0 && clock_delay <= frame.sounding_period + frame.turnaround))
+        throw std::invalid_argument("clock_delay must be from 0 to sounding_period + turnaround");
+    return gnuradio::make_block_sptr<pilot_extractor_impl>(frame, lossless, user, clock_delay);
 }
 
 } // namespace gr::fddcsi

@@ -97,6 +97,9 @@ private:
     {
         if (has_sent_all() || (d_timed && d_times.empty()))
             return false;
+        // The scheduler keeps no order among ports, and a report often comes just before its tick.
+        while (const auto pdu = delete_head_nowait(pmt::mp("messages")))
+            dispatch_msg(pmt::mp("messages"), pdu);
         const auto content = next_content();
         if (d_timed) {
             const auto time = d_times.front();

@@ -95,19 +95,21 @@ class Heard(NamedTuple):
     messages: list
     ticks: list
     counters: dict
+    losses: list
+    levels: tuple | None
 
 
-def extract(link, direction, streams, tags=(), chunk=None):
+def extract(link, direction, streams, tags=(), chunk=None, **options):
     """Runs a pilot extractor over arrays, [antenna, sample] or [sample]."""
     top = gr.top_block()
-    extractor = pilot_extractor(link, direction)
+    extractor = pilot_extractor(link, direction, **options)
     if chunk:
         extractor.set_max_noutput_items(chunk)
     streams = np.atleast_2d(streams).astype(np.complex64)
     sources = [blocks.vector_source_c(stream, False, 1, list(tags)) for stream in streams]
     for antenna, source in enumerate(sources):
         top.connect(source, (extractor, antenna))
-    stores = {port: blocks.message_debug() for port in ("pdus", "messages", "clock")}
+    stores = {port: blocks.message_debug() for port in ("pdus", "messages", "clock", "losses")}
     for port, store in stores.items():
         top.msg_connect(extractor, port, store, "store")
     top.run()
@@ -116,6 +118,8 @@ def extract(link, direction, streams, tags=(), chunk=None):
         [read_pdu(pdu)[1].tobytes() for pdu in _stored(stores["messages"])],
         [read_dict(tick)["rx_time"] for tick in _stored(stores["clock"])],
         extractor.counters(),
+        [read_dict(loss) for loss in _stored(stores["losses"])],
+        extractor.levels(),
     )
 
 

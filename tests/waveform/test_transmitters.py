@@ -169,6 +169,36 @@ def test_a_timed_source_answers_each_tick_and_carries_the_messages_that_fit():
     assert max(bench.tags("packet_len").values()) <= link.sounding_period * link.sample_rate
 
 
+def test_a_user_is_named_in_its_bursts_and_keeps_within_its_turn():
+    link = make_link(antennas=1)
+    room = burst_samples(link, "uplink", 1, 100)
+    senders = set()
+    for sender in (7, None, None, None):
+        source = sounding_source(link, user=9, sender=sender, turn_length=room / link.sample_rate)
+        for message in (b"a" * 100, b"b" * 200, b"c" * 100):
+            post_pdu(source, "messages", {}, message)
+        post(source, "clock", to_pmt({"rx_time": EPOCH}))
+        stream = Bench(source).run_to_end()
+        assert stream.size == room
+        assert source.counters() == {"bursts": 1, "messages": 1, "oversize": 1}
+        ((meta, _),) = extract(link, "uplink", stream).pdus
+        assert meta["user"] == 9
+        senders.add(meta["sender"])
+    assert 7 in senders
+    assert len(senders) >= 3
+
+
+def test_the_generator_takes_a_message_for_each_user():
+    link = make_link()
+    bench, (_, weights) = Bench(pilot_generator(link)), request(link)
+    meta = {"pdu_num": 3, "users": 12, "message": b"all"}
+    for messages in ({"0": b"a", "11": b"b"}, {"12": b"c"}, {"eleven": b"d"}):
+        post_pdu(bench.block, "pdus", meta | {"messages": messages}, weights)
+    expected = downlink_burst(link, weights, None, 3, b"all", 12, {0: b"a", 11: b"b"})
+    assert np.array_equal(bench.run_to_end(), expected)
+    assert bench.block.counters() == {"bursts": 1, "invalid": 2}
+
+
 def test_an_untimed_source_keeps_a_period_that_is_no_whole_number_of_samples():
     link = make_link(antennas=1, sounding_period=10000.3 / 38.4e6)
     bench = Bench(sounding_source(link, timed=False, soundings=10))
@@ -187,10 +217,30 @@ def test_late_bursts_and_underflows_are_counted_once_and_shown_on_stderr(make, c
             post(bench.block, "async_msgs", uhd_report(event, channel=channel))
     post(bench.block, "async_msgs", uhd_report("time_error", fraction=0.6))
     bench.run_to_end()
-    assert bench.block.counters() == {"late": 2, "underflows": 2, "sequence_errors": 1}
+    assert bench.block.counters() == {"late": 2, "underflows": 1, "sequence_errors": 1}
     stdout, stderr = capfd.readouterr()
     assert (stdout, stderr.count("\n")) == ("", 3)
     assert "too late" in stderr
+
+
+@pytest.mark.parametrize("acknowledges", [False, True])
+def test_a_late_burst_counts_once_however_many_packets_report_it(acknowledges):
+    link = make_link(sounding_period=0.01)
+    bench = Bench(pilot_generator(link))
+    for number in range(8):
+        post_pdu(bench.block, "pdus", *request(link, tx_time=DeviceTime(5, 0.01 * number)))
+    length = burst_samples(link, "downlink") / link.sample_rate
+    # A USRP stamps each report with its own time. Bursts 1 and 2 are late; then 4 to 6 together.
+    late = [0.01 + 1e-5, 0.01 + 5e-4, 0.01 + 9e-3, 0.02, 0.02 + 1e-4, 0.0612, 0.0613, 0.0614]
+    events = [(when, "time_error") for when in late]
+    events += acknowledges * [(start + length, "burst_ack") for start in (0, 0.03, 0.07)]
+    with running(bench.top):
+        wait_for_count(bench.block, "bursts", 8)
+        for when, event in [*sorted(events), (0.07, "seq_error")]:
+            for channel in range(4):
+                post(bench.block, "async_msgs", uhd_report(event, channel=channel, fraction=when))
+        wait_for_count(bench.block, "sequence_errors", 1)
+    assert bench.block.counters()["late"] == (5 if acknowledges else 3)
 
 
 @pytest.mark.parametrize("make", [pilot_generator, sounding_source])

@@ -17,8 +17,10 @@ public:
     using sptr = std::shared_ptr<pilot_extractor>;
 
     /// A `lossless` extractor waits for its listeners, which suits a recording but not a radio.
-    /// Of a downlink burst that is shared, it gives the message for `user`.
-    static sptr make(const Frame& frame, bool lossless = false, int user = 0);
+    /// Of a downlink burst that is shared, it gives the message for `user`. Each `clock` message
+    /// comes `clock_delay` seconds after the time that it bears.
+    static sptr make(const Frame& frame, bool lossless = false, int user = 0,
+                     double clock_delay = 0);
 
     /// Over the last two sounding periods or so, and empty until then. Any thread may ask.
     virtual Levels levels() const = 0;

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _waveform
-from ..core.checks import positive_number, whole_number
+from ..core.checks import finite_number, positive_number, whole_number
 from ..core.link import Link
 from .bursts import MAX_NUMBER, MAX_SENDER, checked_user, frame
 
@@ -42,13 +42,23 @@ class pilot_extractor(_Counting, _waveform.pilot_extractor):
         direction: "uplink" at the station, "downlink" at the user.
         lossless: Wait for slow listeners. That suits a recording, but would overflow a radio.
         user: Whose message to take from a downlink burst that is shared.
+        clock_delay: Each `clock` message comes this many seconds after the time that it bears.
     """
 
     def __init__(
-        self, link: Link, direction: str = "uplink", lossless: bool = False, user: int = 0
+        self,
+        link: Link,
+        direction: str = "uplink",
+        lossless: bool = False,
+        user: int = 0,
+        clock_delay: float = 0.0,
     ) -> None:
         _waveform.pilot_extractor.__init__(
-            self, frame(link, direction), bool(lossless), checked_user(user)
+            self,
+            frame(link, direction),
+            bool(lossless),
+            checked_user(user),
+            finite_number("clock_delay", clock_delay),
         )
 
     def levels(self) -> Levels | None:
