@@ -6,7 +6,6 @@ Both links are at 10 dB, with 1200 tones of 75 kHz and a pilot on every fourth. 
 import argparse
 import os
 import sys
-import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -53,58 +52,42 @@ def channels_of(rays_file, antennas):
     return link, list(zip(*bands, strict=True))
 
 
-def estimate_all(link, soundings, method):
-    """Each sounding's paths, and the median CPU milliseconds that they took."""
-    estimator, found, times = fddcsi.PathEstimator(link, method=method), [], []
-    for sounding in soundings:
-        start = time.thread_time()
-        found.append(estimator.estimate(sounding))
-        times.append(time.thread_time() - start)
-    return found, 1e3 * np.median(times)
-
-
-def downlink_figures(link, paths, truth, rng, **options):
-    plan = fddcsi.plan_pilots(link, paths, **options)
-    received = loop.pilots(plan, truth) + loop.gaussian(rng, len(plan.symbol))
-    csi, report = loop.feed_back(plan, received)
-    error = fddcsi.nmse_db(csi, truth)
-    sizes = len(report.to_bytes()), len(plan.to_bytes()), plan.symbols
-    return error, *sizes, abs(csi.estimated_nmse_db - error) <= 3
-
-
 def print_array(rays_file, antennas):
     link, channels = channels_of(rays_file, antennas)
-    rng = np.random.default_rng(1)
-    uplinks, downlinks = (
-        [loop.at_snr(channel, SNR_DB) for channel in band] for band in zip(*channels, strict=True)
-    )
-    soundings = [(h + loop.gaussian(rng, *h.shape)).astype(np.complex64) for h in uplinks]
+
+    def loops(method, pilot_type, bits):
+        options = {"method": method, "pilot_type": pilot_type, "feedback_bits": bits}
+
+        def loop_of(user):
+            return fddcsi.run_loop(link, *channels[user], SNR_DB, seed=user, **options)
+
+        return fddcsi.sweep(loop_of, user=range(len(channels)))
+
+    results = {case: loops(*case) for case in CASES}
     print(f"{antennas} antennas")
-    found = {}
     for method in ("published", "enhanced"):
-        found[method], taken = estimate_all(link, soundings, method)
-        fits = map(fddcsi.nmse_db, (paths.uplink_channel() for paths in found[method]), uplinks)
-        inferred = map(fddcsi.nmse_db, map(fddcsi.infer_downlink, found[method]), downlinks)
+        result = results[method, 1, None]
+        found = [each.paths for each in result.results]
+        inferred = [fddcsi.infer_downlink(paths) for paths in found]
+        unaided = fddcsi.nmse_db(inferred, [downlink for _, downlink in channels])
         print(
-            f"  {method} estimator: {np.median([len(paths) for paths in found[method]]):.0f} paths "
-            f"in {taken:.2f} ms, uplink fit {np.median(list(fits)):.1f} dB, "
-            f"downlink without feedback {np.median(list(inferred)):.1f} dB"
+            f"  {method} estimator: {np.median([len(paths) for paths in found]):.0f} paths, "
+            f"uplink fit {np.median(result['uplink_nmse_db']):.1f} dB, "
+            f"downlink without feedback {np.median(unaided):.1f} dB"
         )
     print(
         "  method     type  budget  NMSE dB   90%  report B  announcement B  symbols  within 3 dB"
+        "  station ms  user ms"
     )
-    for method, pilot_type, bits in CASES:
-        options = {"method": method, "pilot_type": pilot_type, "feedback_bits": bits}
-        rows = [
-            downlink_figures(link, paths, truth, rng, **options)
-            for paths, truth in zip(found[method], downlinks, strict=True)
-        ]
-        errors, *sizes, trusted = np.transpose(rows)
-        median, worst_tenth = np.percentile(errors, [50, 90])
-        report, announcement, symbols = np.median(sizes, axis=1)
+    for (method, pilot_type, bits), result in results.items():
+        median, worst_tenth = np.percentile(result["nmse_db"], [50, 90])
+        trusted = abs(result["estimated_nmse_db"] - result["nmse_db"]) <= 3
+        names = "report_bytes", "announcement_bytes", "symbols", "station_seconds", "user_seconds"
+        report, announcement, symbols, station, user = (np.median(result[name]) for name in names)
         print(
             f"  {method:9}  {pilot_type:4}  {bits or '':6}  {median:7.1f} {worst_tenth:5.1f}  "
-            f"{report:8.0f}  {announcement:14.0f}  {symbols:7.0f}  {trusted.mean():11.0%}"
+            f"{report:8.0f}  {announcement:14.0f}  {symbols:7.0f}  {trusted.mean():11.0%}  "
+            f"{1e3 * station:10.2f}  {1e3 * user:7.2f}"
         )
 
 
