@@ -34,7 +34,16 @@ from .downlink import (
 )
 from .ends import base_station, uplink_receiver, user_terminal
 from .estimation import EstimatorOptions, PathEstimator, Paths, PathTracker
-from .evaluation import LoopResult, Sweep, evaluate, run_loop, split_bands, sweep
+from .evaluation import (
+    LoopResult,
+    StreamResult,
+    Sweep,
+    evaluate,
+    run_loop,
+    run_stream,
+    split_bands,
+    sweep,
+)
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
 from .plots import plot_azimuth_elevation_map, plot_csi, plot_delay_angle_map, plot_paths
@@ -80,6 +89,7 @@ __all__ = [
     "PilotPlan",
     "RandomScene",
     "Reconstruction",
+    "StreamResult",
     "Sweep",
     "__version__",
     "aligned_nmse_db",
@@ -122,6 +132,7 @@ __all__ = [
     "reconstructor",
     "report_sounding",
     "run_loop",
+    "run_stream",
     "set_up_usrp",
     "sigmf_sink",
     "sigmf_source",
