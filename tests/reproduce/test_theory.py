@@ -7,7 +7,7 @@ from gnuradio.fddcsi.evaluation.noise import with_noise
 from gnuradio.fddcsi.reproduce.bounds import Bounds, cramer_rao_bound, pairing_errors
 from gnuradio.fddcsi.reproduce.experiment import column, select
 from gnuradio.fddcsi.reproduce.full_band import FullBand
-from gnuradio.fddcsi.reproduce.methods import find_paths
+from gnuradio.fddcsi.reproduce.methods import find_paths, loop_options
 from gnuradio.fddcsi.reproduce.scenarios import Scenario
 from gnuradio.fddcsi.reproduce.setting import Setting, cluster, separated_turns
 
@@ -123,7 +123,7 @@ def test_the_published_downlink_is_the_papers_least_squares():
     beams = basis[600].conj()
     pilots = np.einsum("kml,mj->kjl", basis[::4], beams).reshape(-1, len(paths))
     gains = np.linalg.pinv(pilots) @ (downlink[::4] @ beams).ravel()
-    csi = fddcsi.run_loop(link, paths, downlink, method="published").csi
+    csi = fddcsi.run_loop(link, paths, downlink, **loop_options("published")).csi
     assert fddcsi.nmse_db(csi, basis @ gains) < -30
 
 

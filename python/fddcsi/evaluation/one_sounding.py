@@ -92,6 +92,7 @@ def run_loop(
     comb: int = 4,
     feedback_bits: int | None = None,
     method: str = "enhanced",
+    common_delay: bool = True,
     seed: Seed = 0,
     channel_power: float | None = None,
     measurement_noise: float = 0.0,
@@ -109,6 +110,7 @@ def run_loop(
         snr_db: The channel's power on one tone and antenna, over the noise in the sounding and in
             each pilot. None adds no noise.
         pilot_type, comb, feedback_bits, method: As for `plan_pilots`.
+        common_delay: As for `estimate_gains`. False, with the published method, is the paper.
         seed: Of the noise, or a NumPy generator. The uplink's is the same for any other options.
         channel_power: The power that `snr_db` refers to; by default each channel's own mean.
         measurement_noise: If `h_downlink` was measured, the variance of the noise in it. Without
@@ -147,7 +149,7 @@ def run_loop(
         with ends.station_time:
             paths = estimator.estimate(sounding)
     options = {"pilot_type": pilot_type, "comb": comb, "feedback_bits": feedback_bits or None}
-    plan, report, csi = ends.one_shot(paths, method, options)
+    plan, report, csi = ends.one_shot(paths, method, common_delay, options)
     return LoopResult(
         csi=csi,
         paths=paths,
@@ -173,7 +175,7 @@ class _Ends:
         self.station_time, self.user_time = Stopwatch(), Stopwatch()
 
     def one_shot(
-        self, paths: Paths, method: str, options: dict[str, Any]
+        self, paths: Paths, method: str, common_delay: bool, options: dict[str, Any]
     ) -> tuple[Any, bytes, Reconstruction]:
         with self.station_time:
             plan = plan_pilots(self._link, paths, method=method, **options)
@@ -181,8 +183,7 @@ class _Ends:
         received = self._through_the_air(plan)
         with self.user_time:
             heard = PilotPlan.from_bytes(self._link, announcement)
-            # The paper takes both ends to share a clock, as they do here.
-            report = estimate_gains(heard, received, common_delay=method != "published").to_bytes()
+            report = estimate_gains(heard, received, common_delay).to_bytes()
         with self.station_time:
             csi = reconstruct(plan, GainReport.from_bytes(plan, report))
         return plan, report, csi

@@ -16,7 +16,7 @@ from ..downlink import infer_downlink
 from ..evaluation import run_loop
 from ..evaluation.noise import with_noise
 from .experiment import METHODS, NMSE_LABEL, TITLES, Result, Trial, random_stream, table_line
-from .methods import find_paths, towards
+from .methods import find_paths, loop_options, towards
 from .setting import SPACING, Setting, cluster
 
 TONES = 2048
@@ -55,7 +55,7 @@ class FullBand:
             for side in _SIDES:
                 offsets = _OFFSETS[side]
                 moved = towards(paths, offsets[len(offsets) // 2], len(offsets))
-                options = {"method": method, "seed": stream(side.stop), "channel_power": 1}
+                options = loop_options(method) | {"seed": stream(side.stop), "channel_power": 1}
                 loop = run_loop(moved.link, moved, channel[side], SNR_DB, **options)
                 reconstructed[side] = loop.csi
             curves += [inferred, reconstructed]

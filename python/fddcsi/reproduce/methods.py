@@ -1,6 +1,7 @@
-"""The two methods' estimators, as the experiments run them."""
+"""The two methods, as the experiments run them."""
 
 from dataclasses import replace
+from typing import Any
 
 from ..core.link import Link
 from ..core.metrics import Channel
@@ -22,6 +23,11 @@ def find_paths(
         oversampling=oversampling,
         dynamic_range_db=_NO_FLOOR_DB,
     ).estimate(heard)
+
+
+def loop_options(method: str) -> dict[str, Any]:
+    """For `run_loop`. The paper's user fits no delay of its own: both ends are on one clock."""
+    return {"method": method, "common_delay": method != "published"}
 
 
 def towards(paths: Paths, offset: float, subcarriers: int) -> Paths:

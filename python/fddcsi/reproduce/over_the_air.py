@@ -29,6 +29,7 @@ from .experiment import (
     table_line,
 )
 from .lmmse import smoothed
+from .methods import loop_options
 
 IN_BAND, OUT_OF_BAND, DISTANCE = 45e6, 15e6, 60e6
 SPAN = DISTANCE + (IN_BAND + OUT_OF_BAND) / 2
@@ -146,9 +147,9 @@ def _trial(one: Measurement, bands: Bands, snapshot: int, seed: int) -> tuple[li
                 paths,
                 measured[bands.downlink],
                 comb=comb,
-                method=method,
                 seed=random_stream(seed, "over-the-air", snapshot),
                 measurement_noise=noise,
+                **loop_options(method),
             )
             estimates.append((bands.downlink, loop.csi, scores[method, comb].downlink_nmse_db))
         key = {"snapshot": snapshot, "method": method}

@@ -27,7 +27,7 @@ from .experiment import (
     table_line,
 )
 from .lmmse import known_paths_lmmse
-from .methods import find_paths
+from .methods import find_paths, loop_options
 from .setting import Rays, Setting, cluster, two_paths
 
 SUBCARRIERS = 1200
@@ -97,9 +97,9 @@ class Scenario:
                     snr_db + decibels(self.antennas),  # the paper's beams have M times our power
                     pilot_type=pilot_type,
                     comb=comb,
-                    method=method,
                     seed=stream(snr_db, name),
                     channel_power=1,
+                    **loop_options(method),
                 )
                 error = power * 10 ** (loop.nmse_db / 10)
                 outcomes.append(_Outcome(error, power, len(paths), loop.pilots, loop.report_bytes))
