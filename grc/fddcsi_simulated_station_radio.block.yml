@@ -17,6 +17,10 @@ parameters:
     dtype: bool
     default: 'False'
     hide: part
+-   id: users
+    label: Users
+    dtype: int
+    default: '1'
 -   id: snr_db
     label: SNR (dB)
     dtype: real
@@ -30,18 +34,23 @@ parameters:
 -   id: scene
     label: Scene
     dtype: enum
-    options: [random, moving, fixed]
-    option_labels: [New at Each Sounding, Static or Moving, Given Paths]
+    options: [random, moving, clusters, rays, fixed]
+    option_labels: [New at Each Sounding, Static or Moving, Moving among Clusters, Moving among Rays from a File, Given Paths]
 -   id: paths
     label: Paths
     dtype: int
     default: '6'
-    hide: ${ 'all' if scene == 'fixed' else 'none' }
+    hide: ${ 'all' if scene == 'fixed' or scene == 'rays' else 'none' }
+-   id: ray_file
+    label: File of Rays
+    dtype: file_open
+    default: ''
+    hide: ${ 'none' if scene == 'rays' else 'all' }
 -   id: speed
     label: Speed (m/s)
     dtype: real
     default: '1'
-    hide: ${ 'none' if scene == 'moving' else 'all' }
+    hide: ${ 'all' if scene == 'random' or scene == 'fixed' else 'none' }
 -   id: delay
     label: Delays (s)
     dtype: real_vector
@@ -62,6 +71,11 @@ parameters:
     dtype: complex_vector
     default: '[-0.6j, 0.8]'
     hide: ${ 'none' if scene == 'fixed' else 'all' }
+-   id: path_loss_db
+    label: Path Loss (dB)
+    dtype: raw
+    default: '0'
+    hide: part
 -   id: user_angle
     label: User Angle (rad)
     dtype: real
@@ -100,6 +114,9 @@ outputs:
     id: async_msgs
     optional: true
 
+asserts:
+- ${ 1 <= users <= 16 }
+
 templates:
     imports: from gnuradio import fddcsi
     make: |-
@@ -113,10 +130,16 @@ templates:
             scene=fddcsi.RandomScene(${paths}),
         % elif scene == 'moving':
             scene=fddcsi.MovingScene(${paths}, ${speed}),
+        % elif scene == 'clusters':
+            scene=fddcsi.ClusterScene(${paths}, ${speed}),
+        % elif scene == 'rays':
+            scene=fddcsi.RayScene(${ray_file}, ${speed}),
         % else:
             scene=fddcsi.FixedScene(${delay}, ${angle}, ${uplink_gain}, ${downlink_gain}),
         % endif
             seed=${seed},
+            users=${users},
+            path_loss_db=${path_loss_db},
             user_angle=${user_angle},
             patience=${patience},
             pace=${pace},
@@ -124,13 +147,15 @@ templates:
     callbacks:
     - set_snr_db(${snr_db})
     - set_user_angle(${user_angle})
+    - set_speed(${speed})
+    - set_path_loss_db(${path_loss_db})
 
 documentation: |-
-    The station's half of the FDD Channel block, which documents the other parameters. It holds the air, and a Simulated User Radio in another flowgraph joins it. Without one it receives noise.
+    The station's half of the FDD Channel block, which documents the other parameters. It holds the air, and up to Users Simulated User Radios in other flowgraphs join it. Without one it receives noise.
 
     Inputs: what the station transmits, tagged as for a USRP Sink with the length tag "packet_len".
     Outputs: what it receives, tagged as by a USRP Source.
-    truth: the downlink channel of each sounding.
+    truth: the downlink channel of each burst and user.
     async_msgs: gr-uhd's reports.
     command: a dict with the key "stop" ends the streams.
 

@@ -12,6 +12,11 @@ parameters:
     label: Address
     dtype: string
     default: 127.0.0.1:52800
+-   id: user
+    label: User
+    dtype: raw
+    default: 'None'
+    hide: part
 -   id: allow_remote
     label: Allow Other Hosts
     dtype: bool
@@ -32,7 +37,7 @@ outputs:
 
 templates:
     imports: from gnuradio import fddcsi
-    make: fddcsi.simulated_user_radio(${link}, ${address}, allow_remote=${allow_remote})
+    make: fddcsi.simulated_user_radio(${link}, ${address}, user=${user}, allow_remote=${allow_remote})
 
 documentation: |-
     The user's radio on the air of a Simulated Station Radio in another flowgraph, which sets the channel and the impairments. Either may start first. While there is no station it gives no samples.
@@ -43,6 +48,7 @@ documentation: |-
     command: a dict with the key "stop" ends the streams.
 
     Address: the station radio's host:port.
+    User: which of the air's users this is. None takes a free one.
     Allow Other Hosts: accept an address that is not loopback.
 
 file_format: 1

@@ -148,7 +148,7 @@ def test_late_and_underflowed_bursts_are_lost_and_reported_as_gr_uhd_does():
     assert pmt.symbol_to_string(pmt.car(late)) == "uhd_async_msg"
     assert pmt.is_uint64(bench.user.reports.values("channel")[1])
     time = bench.user.reports.values("time_spec")[1]
-    assert pmt.is_integer(pmt.car(time)) and pmt.to_double(pmt.cdr(time)) == pytest.approx(450e-6)
+    assert pmt.is_integer(pmt.car(time)) and pmt.to_double(pmt.cdr(time)) == pytest.approx(470e-6)
 
 
 def test_a_time_off_the_grid_is_late():

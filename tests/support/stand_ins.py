@@ -13,6 +13,7 @@ from .flowgraphs import Collector, running, wait_until
 from .links import make_link
 
 PADDING = 64
+TURN = 2800  # samples for each of several users
 
 
 def pilot_tones(link):
@@ -193,6 +194,29 @@ class Station(StandIn):
             self._answered += 1
 
 
+class LeadingStation(User):
+    """The station of several users: it sends at every multiple of the period."""
+
+    def __init__(self, link, **options):
+        StandIn.__init__(self, link, link.antennas, **options)
+        self.soundings = 0
+        self.weights = np.exp(1j * np.arange(link.antennas) ** 2) / np.sqrt(link.antennas)
+        self._burst = ofdm_burst(link, self.weights)
+
+
+class TurnTaker(StandIn):
+    """One of several users: it answers each burst that it hears, in its turn."""
+
+    def __init__(self, link, turn, **options):
+        super().__init__(link, 1, **options)
+        self.turn, self._answered = turn, 0
+
+    def react(self, until):
+        for start in self.heard[self._answered :]:
+            self.respond(ofdm_burst(self.link), start + self.turn * TURN, 1000 + self._answered)
+            self._answered += 1
+
+
 def attach(top, radio, end, first_port=0, async_port="async_msgs"):
     for channel in range(len(end.tags)):
         top.connect((end.talker, channel), (radio, first_port + channel))
@@ -219,6 +243,30 @@ class Bench(gr.top_block):
         end = (soundings * link.sounding_period + 2 * link.turnaround) * link.sample_rate
         with running(self):
             wait_until(lambda: min(self.user.position, self.station.position) >= end)
+        return self
+
+
+class CellBench(gr.top_block):
+    """An `fdd_channel` between a leading station and users who take these turns."""
+
+    def __init__(self, link, channel, turns, **options):
+        gr.top_block.__init__(self)
+        self.channel, self.truth = channel, Collector()
+        self.station = LeadingStation(link, grid=channel.time_grid, **options)
+        self.users = [TurnTaker(link, turn, grid=channel.time_grid, **options) for turn in turns]
+        for number, user in enumerate(self.users):
+            attach(self, channel, user, number, f"user_async_msgs{number}")
+        attach(self, channel, self.station, len(turns), "station_async_msgs")
+        self.msg_connect(channel, "truth", self.truth, "pdus")
+
+    def wait_until_round(self, number):
+        """Until the answers to the rounds before this one have been heard."""
+        end = sent_at(self.station.link, number) + sent_at(self.station.link, 0)
+        wait_until(lambda: min(one.position for one in (self.station, *self.users)) >= end)
+
+    def run_for(self, rounds):
+        with running(self):
+            self.wait_until_round(rounds)
         return self
 
 

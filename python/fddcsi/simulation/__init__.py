@@ -2,13 +2,17 @@
 
 from .channel import fdd_channel, simulated_station_radio, simulated_user_radio
 from .impairments import Impairments
-from .scenes import FixedScene, MovingScene, RandomScene, Scene, TruePaths
+from .mobile_scenes import ClusterScene, MobileScene, MovingScene, RayScene
+from .scenes import FixedScene, RandomScene, Scene, TruePaths
 
 __all__ = [
+    "ClusterScene",
     "FixedScene",
     "Impairments",
+    "MobileScene",
     "MovingScene",
     "RandomScene",
+    "RayScene",
     "Scene",
     "TruePaths",
     "fdd_channel",

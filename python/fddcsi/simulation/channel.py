@@ -1,6 +1,8 @@
 """The simulated radios as hierarchical blocks."""
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import pmt
@@ -9,10 +11,9 @@ from gnuradio import gr
 from ..blocks.back_pressure import wait_for_listeners
 from ..blocks.message_block import Tally
 from ..blocks.pdu import Meta, make_pdu
-from ..core.checks import finite_number
 from ..core.link import Link
 from .air import Air
-from .hardware import End
+from .control_panel import ControlPanel, checked_snr_db, place_users
 from .impairments import Impairments, impairments_of
 from .local import LocalRadio
 from .propagation import Samples
@@ -20,13 +21,14 @@ from .radio import Radio
 from .remote import HostingRadio, RemoteRadio
 from .scenes import Scene
 from .streams import Sink, Source
+from .world import World
 
 _PATIENCE = 5.0
 _ADDRESS = "127.0.0.1:52800"
 
 
 class _Radios(gr.hier_block2):
-    """Holds a sink and a source for each end. They share no stream, so there is no cycle."""
+    """Holds a sink and a source for each radio. They share no stream, so there is no cycle."""
 
     def __init__(self, name: str, link: Link, ports: int, tally: Tally, radio: Radio) -> None:
         signature = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
@@ -55,10 +57,12 @@ class _Radios(gr.hier_block2):
         self.message_port_register_hier_in("command")
         self.msg_connect(self, "command", source, "command")
 
-    def _add_radio(self, radio: Radio, end: End, first_port: int, async_port: str) -> Source:
+    def _add_radio(
+        self, radio: Radio, is_station: bool, first_port: int, async_port: str
+    ) -> Source:
         link = self._link
-        channels = link.antennas if end is End.STATION else 1
-        carrier = link.uplink_carrier if end is End.STATION else link.downlink_carrier
+        channels = link.antennas if is_station else 1
+        carrier = link.uplink_carrier if is_station else link.downlink_carrier
         source = Source(radio, channels, carrier)
         sink = Sink(radio, channels, link, self._tally)
         self._parts += [source, sink]
@@ -70,23 +74,21 @@ class _Radios(gr.hier_block2):
         return source
 
 
-class _AirHost(_Radios):
-    """A block that holds the air and the station's radio.
-
-    Its controls act from the next sounding that the user sends, and return that one's number.
-    """
+class _AirHost(_Radios, ControlPanel):
+    """A block that holds the air and the station's radio."""
 
     def __init__(self, name: str, air: Air, radio: Radio, first_port: int, async_port: str) -> None:
-        super().__init__(name, air.link, first_port + air.link.antennas, air.tally, radio)
-        self._air = air
-        source = self._add_radio(radio, End.STATION, first_port, async_port)
+        link, station = air.world.link, air.world.station
+        _Radios.__init__(self, name, link, first_port + link.antennas, air.tally, radio)
+        ControlPanel.__init__(self, air.world, air.tally)
+        source = self._add_radio(radio, True, first_port, async_port)
         self._add_command_port(source)
 
         def publish_truth(meta: Meta, channel: Samples) -> None:
-            wait_for_listeners(source, "truth", air.tally, lambda: air.is_receiving(End.STATION))
+            wait_for_listeners(source, "truth", air.tally, lambda: air.is_receiving(station))
             source.message_port_pub(pmt.intern("truth"), make_pdu(meta, channel))
 
-        air.on_truth = publish_truth
+        air.courier.on_truth = publish_truth
         source.message_port_register_out(pmt.intern("truth"))
         self.message_port_register_hier_out("truth")
         self.msg_connect(source, "truth", self, "truth")
@@ -94,43 +96,30 @@ class _AirHost(_Radios):
     @property
     def time_grid(self) -> int:
         """The radios take only a `tx_time` that is a multiple of this many samples."""
-        return self._air.impairments.time_grid
+        return self._world.impairments.time_grid
 
-    def connect_antennas(self) -> int:
-        """Puts the scene between the radios, as at the start."""
-        return self._air.controls.connect(None)
-
-    def connect_splitter(self) -> int:
-        """Cables the user to all of the station's ports: a flat channel, equal on each."""
-        return self._air.controls.connect(0.0)
-
-    def connect_reference(self, angle: float) -> int:
-        """Leaves a single path, from `angle` radians off broadside."""
-        return self._air.controls.connect(finite_number("angle", angle))
-
-    def set_snr_db(self, snr_db: float) -> int:
-        return self._air.controls.set_snr_db(snr_db)
-
-    def set_user_angle(self, angle: float) -> int:
-        """Turns the whole scene by `angle` radians about the array."""
-        return self._air.controls.set_user_angle(angle)
-
-    def retune(self) -> int:
-        """Gives the station's chains new phases, as tuning a device again does."""
-        return self._air.controls.retune()
+    @property
+    def burst_level_dbfs(self) -> float:
+        """The RMS of a sounding at the station, through a channel of unit power at the start."""
+        return 20 * math.log10(self._world.media[0].uplink.gain) - self._link.backoff_db
 
 
 class fdd_channel(_AirHost):
-    """A user's radio, a station's radio and the multipath channel between them.
+    """The users' radios, a station's radio and the multipath channels between them.
 
-    Stream port 0 is the user's and ports 1..M are the station's: inputs are transmitted, outputs
-    received. Messages out: `truth`, `station_async_msgs`, `user_async_msgs`. In: `command`, a dict
+    The first `users` stream ports are the users' and the next M the station's: inputs are
+    transmitted, outputs received. Messages out: `truth`, `station_async_msgs`, and
+    `user_async_msgs0` and so on, of which the first is also `user_async_msgs`. In: `command`, a dict
     whose key `stop` ends the streams.
 
     Args:
-        snr_db: Per antenna and unit-power tone, on each sounding's mean channel power.
+        snr_db: Per antenna and unit-power tone, on each burst's mean channel power. With several
+            users, on a channel of unit power.
         radio: "ideal", "realistic" or an `Impairments`.
-        scene: `RandomScene()` unless given.
+        scene: One for all users, who each get their own draw of it, or a list with one for each.
+            Unless given, `RandomScene()` for one user and `ClusterScene()` for several.
+        users: From 1 to 16.
+        path_loss_db: Weakens the users' signals in both directions: one number, or one for each.
         user_angle: Turns the scene by this many radians.
         patience: Wall-clock seconds for which simulated time waits for a burst that is due.
         pace: At most this many sounding periods pass in a wall-clock second.
@@ -141,21 +130,29 @@ class fdd_channel(_AirHost):
         link: Link,
         snr_db: float = 10.0,
         radio: str | Impairments = "ideal",
-        scene: Scene | None = None,
+        scene: Scene | Sequence[Scene] | None = None,
         seed: int = 0,
         *,
+        users: int = 1,
+        path_loss_db: float | Sequence[float] = 0.0,
         user_angle: float = 0.0,
         patience: float = _PATIENCE,
         pace: float | None = None,
     ) -> None:
-        air = Air(link, snr_db, impairments_of(radio), scene, seed, patience, pace)
-        air.controls.set_user_angle(user_angle)
-        super().__init__("fdd_channel", air, LocalRadio(air, End.STATION), 1, "station_async_msgs")
-        self._add_radio(LocalRadio(air, End.USER), End.USER, 0, "user_async_msgs")
+        world = World(link, checked_snr_db(snr_db), impairments_of(radio), scene, seed, users)
+        place_users(world, path_loss_db, user_angle)
+        air = Air(world, patience, pace)
+        station = LocalRadio(air, world.station)
+        super().__init__("fdd_channel", air, station, users, "station_async_msgs")
+        for user, side in enumerate(world.users):
+            source = self._add_radio(LocalRadio(air, side), False, user, f"user_async_msgs{user}")
+            if user == 0:  # GRC leaves the number off a single port
+                self.message_port_register_hier_out("user_async_msgs")
+                self.msg_connect(source, "async_msgs", self, "user_async_msgs")
 
 
 class simulated_station_radio(_AirHost):
-    """The station's half of `fdd_channel`, which a `simulated_user_radio` joins over TCP.
+    """The station's half of `fdd_channel`, which each `simulated_user_radio` joins over TCP.
 
     M streams in and out; messages out `async_msgs` and `truth`, in `command`. The arguments are
     `fdd_channel`'s, and:
@@ -171,33 +168,54 @@ class simulated_station_radio(_AirHost):
         address: str = _ADDRESS,
         snr_db: float = 10.0,
         radio: str | Impairments = "ideal",
-        scene: Scene | None = None,
+        scene: Scene | Sequence[Scene] | None = None,
         seed: int = 0,
         *,
+        users: int = 1,
+        path_loss_db: float | Sequence[float] = 0.0,
         user_angle: float = 0.0,
         patience: float = _PATIENCE,
         pace: float | None = None,
         allow_remote: bool = False,
     ) -> None:
-        air = Air(link, snr_db, impairments_of(radio), scene, seed, patience, pace)
-        air.controls.set_user_angle(user_angle)
+        world = World(link, checked_snr_db(snr_db), impairments_of(radio), scene, seed, users)
+        place_users(world, path_loss_db, user_angle)
+        air = Air(world, patience, pace)
         host = HostingRadio(air, address, allow_remote, patience)
         super().__init__("simulated_station_radio", air, host, 0, "async_msgs")
         self.address = host.address
 
 
 class simulated_user_radio(_Radios):
-    """The user's radio on the air of a `simulated_station_radio`, usually in another process.
+    """A user's radio on the air of a `simulated_station_radio`, usually in another process.
 
     One stream in and out; messages out `async_msgs`, in `command`. While there is no station at
     `address`, it gives no samples and keeps trying.
+
+    Args:
+        user: Which of the air's users this is. Without it, or if that one is taken, a free one.
     """
 
-    def __init__(self, link: Link, address: str = _ADDRESS, *, allow_remote: bool = False) -> None:
+    def __init__(
+        self,
+        link: Link,
+        address: str = _ADDRESS,
+        *,
+        user: int | None = None,
+        allow_remote: bool = False,
+    ) -> None:
         tally = Tally("simulated_user_radio")
-        radio = RemoteRadio(link, address, allow_remote, tally)
+        radio = RemoteRadio(link, address, allow_remote, user, tally)
         super().__init__("simulated_user_radio", link, 1, tally, radio)
-        self._add_command_port(self._add_radio(radio, End.USER, 0, "async_msgs"))
+        self._add_command_port(self._add_radio(radio, False, 0, "async_msgs"))
+        self._remote = radio
+
+    def set_gains(self, rx_db: float = 0.0, tx_db: float = 0.0) -> None:
+        """As `fdd_channel.set_gains` for this user."""
+        try:
+            self._remote.set_gains(rx_db, tx_db)
+        except ValueError as error:
+            self._tally.warn("bad_settings", f"ignored set_gains: {error}")
 
 
 def _asks_to_stop(command: Any) -> bool:

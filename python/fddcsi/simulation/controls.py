@@ -1,97 +1,117 @@
-"""The controls of a simulation: what is cabled to the array, the SNR and where the user stands."""
+"""The controls of a simulation, and the rounds from which a change of them acts.
 
+A round is one burst of the leading end with the answers to it: a sounding and the station's pilots
+for one user, and a burst of the station's and everybody's soundings for several.
+"""
+
+import cmath
+import math
 import threading
 from collections import OrderedDict
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from ..core.checks import finite_number, whole_number
-from ..core.link import Link
 from .impairments import Impairments
-from .medium import Conditions
-from .scenes import FixedScene, RandomScene, Scene
+from .randomness import Draw, generator
 
-_SNR_RANGE_DB = 300
+_LOOSE_PHASE = math.radians(20)  # rms
+
+Chain = tuple[str, int]  # "rx" or "tx", and the station's antenna
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The mappings hold what differs from the start. Radio 0 is the station, 1 + u is user u."""
+
+    snr_db: float = 0.0
+    user_angle: float = 0.0
+    splitter: bool = False
+    reference_angle: float | None = None
+    retunes: int = 0
+    chain_gains: Mapping[Chain, complex] = field(default_factory=dict)
+    path_loss_db: Mapping[int, float] = field(default_factory=dict)  # by user
+    switched_on: Mapping[int, bool] = field(default_factory=dict)  # by user
+    rx_gain_db: Mapping[int, float] = field(default_factory=dict)  # by radio
+    tx_gain_db: Mapping[int, float] = field(default_factory=dict)  # by radio
+
+    def rx_gain(self, radio: int) -> float:
+        return 10 ** (self.rx_gain_db.get(radio, 0.0) / 20)
+
+    def tx_gain(self, radio: int) -> float:
+        return 10 ** (self.tx_gain_db.get(radio, 0.0) / 20)
+
+    def path_gain(self, user: int) -> float:
+        return 10 ** (-self.path_loss_db.get(user, 0.0) / 20)
+
+
+class Round(NamedTuple):
+    number: int
+    settings: Settings
 
 
 class Controls:
-    """Fixes each sounding's conditions when it is sent and remembers them for its answer.
+    """Fixes each round's settings when it begins and remembers them for its answers.
 
     Args:
-        memory: How many soundings may await their answer.
+        memory: How many rounds may await their answers.
     """
 
-    def __init__(
-        self,
-        link: Link,
-        scene: Scene | None,
-        snr_db: float,
-        impairments: Impairments,
-        seed: int,
-        memory: int,
-    ) -> None:
-        if scene is not None and not callable(getattr(scene, "draw", None)):
-            raise ValueError(
-                f"scene must be a RandomScene, MovingScene or FixedScene, not {scene!r}"
-            )
-        self._link = link
-        self._scene = RandomScene() if scene is None else scene
-        self._seed = whole_number("seed", seed, 0, (1 << 64) - 1)
-        self._planned_retunes = impairments.retunes
-        self._memory = memory
+    def __init__(self, impairments: Impairments, seed: int, memory: int) -> None:
+        self.settings = Settings()
+        self.next_round = 0
+        self._impairments, self._seed, self._memory = impairments, seed, memory
         self._lock = threading.Lock()
-        self._cable: Scene | None = None
-        self._user_angle = 0.0
-        self._retunes = 0
-        self._sent: OrderedDict[int, tuple[float, Conditions]] = OrderedDict()
-        self.next_sounding = 0
-        self.set_snr_db(snr_db)
+        self._begun: OrderedDict[int, tuple[float, Round]] = OrderedDict()
 
-    def set_snr_db(self, snr_db: float) -> int:
-        if abs(finite_number("snr_db", snr_db)) > _SNR_RANGE_DB:
-            raise ValueError(f"snr_db must be within ±{_SNR_RANGE_DB}, not {snr_db}")
+    def change(self, **changes: Any) -> int:
+        """A dict adds to the setting's entries. Returns the first round that has the change."""
         with self._lock:
-            self._snr_db = float(snr_db)
-            return self.next_sounding
-
-    def set_user_angle(self, angle: float) -> int:
-        with self._lock:
-            self._user_angle = finite_number("user_angle", angle)
-            return self.next_sounding
-
-    def connect(self, angle: float | None) -> int:
-        """Puts one path from `angle` in place of the scene; None brings the scene back."""
-        with self._lock:
-            self._cable = None if angle is None else FixedScene(0.0, angle, 1.0)
-            return self.next_sounding
+            for name, value in changes.items():
+                if isinstance(value, dict):
+                    changes[name] = getattr(self.settings, name) | value
+            self.settings = replace(self.settings, **changes)
+            return self.next_round
 
     def retune(self) -> int:
         with self._lock:
-            self._retunes += 1
-            return self.next_sounding
+            self.settings = replace(self.settings, retunes=self.settings.retunes + 1)
+            return self.next_round
 
-    def begin(self, sounding: int | None, moment: float) -> Conditions:
-        """The conditions of a sounding that is sent now. It is the next unless numbered."""
+    def begin(self, number: int | None, moment: float) -> Round:
+        """The round that begins now. It is the next unless numbered."""
         with self._lock:
-            conditions = self._draw(self.next_sounding if sounding is None else sounding)
-            self._sent.pop(conditions.sounding, None)
-            self._sent[conditions.sounding] = moment, conditions
-            if len(self._sent) > self._memory:
-                self._sent.popitem(last=False)
-            self.next_sounding = (conditions.sounding + 1) % (1 << 32)
-            return conditions
+            begun = self._round(self.next_round if number is None else number)
+            self._begun.pop(begun.number, None)
+            self._begun[begun.number] = moment, begun
+            if len(self._begun) > self._memory:
+                self._begun.popitem(last=False)
+            self.next_round = (begun.number + 1) % (1 << 32)
+            return begun
 
-    def of(self, sounding: int) -> Conditions:
+    def numbered(self, number: int) -> Round:
         with self._lock:
-            return self._sent[sounding][1] if sounding in self._sent else self._draw(sounding)
+            return self._begun[number][1] if number in self._begun else self._round(number)
 
-    def latest(self, moment: float) -> Conditions:
-        """Those of the last sounding sent up to `moment`."""
+    def latest(self, moment: float) -> Round:
+        """The last round that began up to `moment`."""
         with self._lock:
-            earlier = (sent for when, sent in reversed(self._sent.values()) if when <= moment)
-            return next(earlier, None) or self._draw(0)
+            earlier = (begun for when, begun in reversed(self._begun.values()) if when <= moment)
+            return next(earlier, None) or self._round(0)
 
-    def _draw(self, sounding: int) -> Conditions:
-        paths = (self._cable or self._scene).draw(self._link, self._seed, sounding)
-        if self._cable is None:
-            paths = paths.turned(self._user_angle)
-        retunes = self._retunes + sum(first <= sounding for first in self._planned_retunes)
-        return Conditions(sounding, paths, self._snr_db, retunes)
+    def _round(self, number: int) -> Round:
+        """Adds the retunes, jumps and loose cables that the impairments plan for this round."""
+        planned, gains = self._impairments, dict(self.settings.chain_gains)
+        for direction, jumps in ("rx", planned.rx_jumps), ("tx", planned.tx_jumps):
+            for first, antenna in jumps.items():
+                if first <= number:
+                    gains[direction, antenna] = 1j * gains.get((direction, antenna), 1)
+        loose = [("rx", one) for one in planned.loose_rx] + [
+            ("tx", one) for one in planned.loose_tx
+        ]
+        if loose:
+            rng = generator(self._seed, Draw.LOOSE_CABLE, number)
+            for chain in loose:
+                gains[chain] = gains.get(chain, 1) * cmath.exp(1j * rng.normal(0, _LOOSE_PHASE))
+        retunes = self.settings.retunes + sum(first <= number for first in planned.retunes)
+        return Round(number, replace(self.settings, retunes=retunes, chain_gains=gains))

@@ -1,8 +1,9 @@
 """Sampled signals through the paths, and from one radio's sample grid to the other's."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,15 +16,20 @@ TAIL = 96  # samples after which the ringing of a fractional delay is negligible
 MAX_DELAY = 1 << 14  # samples
 _FLAT_TO = 0.42  # of the sample rate
 _RESAMPLING_ERROR = 1e-4
+_DOPPLER_ERROR = 1e-3  # -60 dB, for the fastest path at the worst sample
+_MAX_MOMENTS = 128  # enough for 25 whole turns within a burst
+_SPAN_STEP = 64  # taps; few lengths mean that users share the transform of the station's burst
+_ANTENNAS_AT_ONCE = 16  # which bounds the memory that a large array needs
 
 
 def array_reach(link: Link) -> int:
     """By how many samples a path can reach an antenna before or after the array's centre."""
-    return math.ceil(link.antennas / 2 * link.element_spacing / SPEED_OF_LIGHT * link.sample_rate)
+    radius = np.linalg.norm(link.array.positions, axis=1).max()
+    return math.ceil(radius / SPEED_OF_LIGHT * link.sample_rate)
 
 
 def delay_span(link: Link, delay: NDArray[np.float64]) -> tuple[int, int]:
-    """How many samples the paths add before and after a burst."""
+    """How many samples the paths add before a burst, and how many in all."""
     samples = delay * link.sample_rate
     earliest, latest = -link.cyclic_prefix - 1, MAX_DELAY + link.cyclic_prefix
     if not earliest <= samples.min() <= samples.max() <= latest:
@@ -32,39 +38,103 @@ def delay_span(link: Link, delay: NDArray[np.float64]) -> tuple[int, int]:
             f"{latest / link.sample_rate:.3g} seconds"
         )
     spread = TAIL + array_reach(link)
-    return spread + math.ceil(max(-samples.min(), 0)), spread + math.ceil(max(samples.max(), 0))
+    before = spread + math.ceil(max(-samples.min(), 0))
+    return before, _SPAN_STEP * math.ceil((before + spread + max(samples.max(), 0)) / _SPAN_STEP)
 
 
-def filter_burst(
-    samples: Samples, band: Band, rate: float, span: int, response: Callable[[Band], Samples]
-) -> Samples:
-    """Convolves one stream into one for each antenna, or those into one, by overlap-add.
+def doppler_moments(turn: float) -> NDArray[np.float64]:
+    """Where in a burst, from 0 to 1, to take a channel whose paths turn by up to `turn` radians.
+
+    They are Chebyshev points, so many that the polynomial through them is within `_DOPPLER_ERROR`.
+    """
+    count, error = 1, turn / 2
+    while error > _DOPPLER_ERROR and count < _MAX_MOMENTS:
+        count += 1
+        error *= turn / (4 * count)
+    return (1 - np.cos(np.pi * (np.arange(count) + 0.5) / count)) / 2
+
+
+class Filters:
+    """A filter for each antenna that changes over a burst, applied by overlap-add.
 
     Args:
-        samples: [stream, sample]. The result is `span` samples longer.
-        response: Gives [antenna, tone] on a band's tones, for a filter of `span` taps.
+        responses: [antenna, tone] on `tap_grid`, at each of the `doppler_moments`.
     """
+
+    def __init__(self, responses: Iterable[Samples], band: Band, rate: float) -> None:
+        from scipy import fft
+
+        stacked = np.stack(list(responses), axis=1)
+        self.span = stacked.shape[-1]
+        taps = fft.ifft(fft.ifftshift(stacked, axes=-1) * _taper(self.span, band, rate))
+        self._transfer = fft.fft(taps, _transform_size(self.span))  # [antenna, moment, bin]
+
+    def spread(self, stream: Samples) -> Samples:
+        """One stream in; [antenna, sample] out, `span` samples longer."""
+        spectra = piece_spectra(self._shares(len(stream)) * stream, self.span)
+        heard = np.empty((len(self._transfer), len(stream) + self.span), np.complex64)
+        for first in range(0, len(heard), _ANTENNAS_AT_ONCE):
+            some = np.s_[first : first + _ANTENNAS_AT_ONCE]
+            mixed = _summed_products(self._transfer[some].swapaxes(0, 1), spectra)
+            heard[some] = _joined(mixed, self.span)[:, : heard.shape[1]]
+        return heard
+
+    def gather(self, spectra: Samples, length: int) -> Samples:
+        """The antennas' `piece_spectra` of `length` samples in; one stream out, `span` longer."""
+        heard = _joined(_summed_products(self._transfer, spectra), self.span)
+        return (heard[:, : length + self.span] * self._shares(length + self.span)).sum(axis=0)
+
+    def _shares(self, length: int) -> NDArray[np.float32]:
+        """[moment, sample]: the weight of each moment's filter in the polynomial through all."""
+        count = self._transfer.shape[1]
+        at_moments = np.cos(np.outer(np.pi * (np.arange(count) + 0.5) / count, np.arange(count)))
+        at_moments[:, 1:] *= 2
+        basis = np.polynomial.chebyshev.chebvander(np.linspace(1, -1, length), count - 1)
+        return (at_moments / count @ basis.T).astype(np.float32)
+
+
+@lru_cache(maxsize=16)
+def tap_grid(band: Band, rate: float, span: int) -> Band:
+    """`span` tones over the whole sample rate, which define a filter of as many taps."""
+    return replace(band, subcarriers=span, subcarrier_spacing=rate / span, mask=np.ones(span, bool))
+
+
+def piece_spectra(samples: Samples, span: int) -> Samples:
+    """[stream, sample] as [stream, piece, bin], each piece with room for a filter of `span`."""
     from scipy import fft
 
-    size = max(2048, 1 << (4 * span - 1).bit_length())
-    grid = replace(band, subcarriers=size, subcarrier_spacing=rate / size, mask=np.ones(size, bool))
-    transfer = fft.ifftshift(response(grid), axes=1) * _taper(size, band, rate)
-
+    size = _transform_size(span)
     streams, length = samples.shape
     hop = size - span
     whole, rest = divmod(length, hop)
     pieces = np.zeros((streams, whole + 1, size), np.complex64)
     pieces[:, :whole, :hop] = samples[:, : whole * hop].reshape(streams, whole, hop)
     pieces[:, whole, :rest] = samples[:, whole * hop :]
-    spectra = fft.fft(pieces, overwrite_x=True) * transfer[:, None]
-    if streams > 1:
-        spectra = spectra.sum(axis=0, keepdims=True)
-    pieces = fft.ifft(spectra, overwrite_x=True)
+    return fft.fft(pieces, overwrite_x=True)
 
-    joined = np.zeros((len(pieces), whole + 2, hop), np.complex64)
+
+def _summed_products(transfer: Samples, spectra: Samples) -> Samples:
+    """[input, output, bin] times [input, piece, bin], as [output, piece, bin]."""
+    total = transfer[0, :, None] * spectra[0]
+    for gains, pieces in zip(transfer[1:], spectra[1:], strict=True):
+        total += gains[:, None] * pieces
+    return total
+
+
+def _joined(spectra: Samples, span: int) -> Samples:
+    from scipy import fft
+
+    pieces = fft.ifft(spectra, overwrite_x=True)
+    streams, count, size = pieces.shape
+    hop = size - span
+    joined = np.zeros((streams, count + 1, hop), np.complex64)
     joined[:, :-1] = pieces[:, :, :hop]
     joined[:, 1:, :span] += pieces[:, :, hop:]
-    return joined.reshape(len(pieces), -1)[:, : length + span]
+    return joined.reshape(streams, -1)
+
+
+def _transform_size(span: int) -> int:
+    return max(2048, 1 << (4 * span - 1).bit_length())
 
 
 def resample(

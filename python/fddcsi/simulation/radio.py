@@ -18,6 +18,10 @@ class Burst(NamedTuple):
     continuous: bool = False  # a piece of a stream that has no length tags
     new_period: bool = True  # False for the pieces of a stream after each period's first
 
+    @property
+    def length(self) -> int:
+        return self.samples.shape[1]
+
 
 class Report(NamedTuple):
     event: str  # one of gr-uhd's event codes

@@ -1,96 +1,83 @@
-"""One radio's receive stream: noise, the bursts that arrive, and the gaps that overflows leave."""
+"""One radio's receive stream: which bursts arrive when, and the gaps that overflows leave."""
 
 from collections import deque
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
-
-from .hardware import End
+from .medium import Signal
 from .propagation import Samples
-from .randomness import Draw, complex_normal, generator
+from .wifi import Wifi
+
+_WIFI_AHEAD = 1 << 20  # samples; looking for packets at every call would be slow
 
 
 @dataclass(frozen=True)
 class Arrival:
-    start: int
-    signal: Samples  # [channel, sample]
-    noise: Samples
-    noise_rms: float
+    signal: Signal
+    sender: int
+    noise_rms: float | None  # None for interference, which brings no noise level of its own
+
+    @property
+    def start(self) -> int:
+        return self.signal.start
 
     @property
     def end(self) -> int:
-        return self.start + self.signal.shape[1]
+        return self.signal.start + self.signal.length
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.signal.compute()
 
 
-class Noise:
-    """Noise as a function of the seed and the sample index.
-
-    Every burst gets fresh noise. The far longer silence between bursts repeats one table.
-    """
-
-    def __init__(self, channels: int, seed: int, end: End) -> None:
-        self._seed, self._end = seed, end
-        # An odd length, so that the table's period matches no lag that a detector looks at.
-        length = int(np.clip((1 << 21) // channels, 1 << 13, 1 << 18)) + 1237
-        self.table = complex_normal(generator(seed, Draw.IDLE_NOISE, end), (channels, length))
-
-    def around(self, start: int, signal: Samples, rms: float) -> Arrival:
-        noise = np.empty(signal.shape, np.complex64)
-        for channel, row in enumerate(noise):
-            rng = generator(self._seed, Draw.BURST_NOISE, self._end, start % (1 << 64), channel)
-            rng.standard_normal(dtype=np.float32, out=row.view(np.float32))
-        noise *= np.float32(rms * np.sqrt(0.5))
-        return Arrival(start, signal, noise, rms)
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """Some samples of the stream, described but not yet computed."""
+class Stretch(NamedTuple):
+    """Samples of the stream in which nothing begins or ends, described but not yet computed."""
 
     start: int
-    count: int
+    length: int
     noise_rms: float
-    arrivals: tuple[Arrival, ...]
-
-    def render(self, noise: Noise) -> Samples:
-        offset = self.start % noise.table.shape[1]
-        samples = noise.table[:, offset : offset + self.count] * np.float32(self.noise_rms)
-        overlaps = []
-        for arrival in self.arrivals:
-            first, end = max(self.start, arrival.start), min(self.start + self.count, arrival.end)
-            here = np.s_[:, first - self.start : end - self.start]
-            there = np.s_[:, first - arrival.start : end - arrival.start]
-            samples[here] = arrival.noise[there]
-            overlaps.append((here, arrival.signal[there]))
-        for here, signal in overlaps:
-            samples[here] += signal
-        return samples
+    arrivals: list[Arrival]
+    is_sending: bool  # the radio's own transmitter
 
 
 class Receiver:
-    """Indices are the radio's own. Not thread-safe."""
+    """Indices are the radio's own. Not thread-safe.
 
-    def __init__(self, noise: Noise, noise_rms: float) -> None:
-        self.noise = noise
-        self.position = 0
+    Args:
+        wrap: No stretch crosses a multiple of this, where the table of noise begins again.
+    """
+
+    def __init__(self, noise_rms: float, wrap: int, wifi: Wifi | None) -> None:
+        self.wifi = wifi
+        self.position = self.opened_at = 0
         self.is_open = False
         self.needs_tags = True
         self.gaps: deque[tuple[int, int]] = deque(maxlen=64)  # the latest, past ones too
-        self._noise_rms = noise_rms
+        self._noise_rms, self._wrap = noise_rms, wrap
         self._arrivals: list[Arrival] = []
+        self._own_bursts: list[tuple[int, int]] = []
+        self._wifi_until = 0
 
     def open(self, position: int) -> None:
-        self.position = max(self.position, position)
+        self.position = self.opened_at = max(self.position, position)
         self.is_open = self.needs_tags = True
 
     def close(self) -> None:
         self.is_open = False
         self._arrivals.clear()
+        self._own_bursts.clear()
         self.gaps.clear()
 
     def add(self, arrival: Arrival) -> None:
         if self.is_open:
             self._arrivals.append(arrival)
+            # Not in the order of the senders' threads, or the sum would depend on load.
+            self._arrivals.sort(key=lambda each: (each.end, each.sender))
+
+    def add_own_burst(self, start: int, end: int) -> None:
+        if self.is_open:
+            self._own_bursts.append((start, end))
 
     def deaf_until(self, index: float) -> float:
         """The end of the gap that holds `index`, or `index` itself."""
@@ -109,13 +96,27 @@ class Receiver:
 
     def take(self, most: int) -> Stretch:
         """The next samples, up to `most` of them, and moves on."""
-        start, period = self.position, self.noise.table.shape[1]
-        end = start + min(most, period - start % period)
-        end = min([end, *(first for first, _ in self.gaps if first > start)])
+        start = self.position
+        self._look_for_wifi(start + most)
         while self._arrivals and self._arrivals[0].end <= start:
-            self._noise_rms = self._arrivals.pop(0).noise_rms
-        # The silence after a burst keeps that burst's noise level.
-        end = min([end, *(arrival.end for arrival in self._arrivals if arrival.end > start)])
-        self.position = end
-        heard = tuple(one for one in self._arrivals if one.start < end and one.end > start)
-        return Stretch(start, end - start, self._noise_rms, heard)
+            # The silence after a burst keeps that burst's noise level.
+            self._noise_rms = self._arrivals.pop(0).noise_rms or self._noise_rms
+        self._own_bursts = [span for span in self._own_bursts if span[1] > start]
+        spans = [*self.gaps, *self._own_bursts, *((one.start, one.end) for one in self._arrivals)]
+        edges = [edge for span in spans for edge in span if edge > start]
+        self.position = min([start + most, start + self._wrap - start % self._wrap, *edges])
+        return Stretch(
+            start,
+            self.position - start,
+            self._noise_rms,
+            [arrival for arrival in self._arrivals if arrival.start <= start],
+            any(first <= start for first, _ in self._own_bursts),
+        )
+
+    def _look_for_wifi(self, end: int) -> None:
+        if self.wifi and end > self._wifi_until:
+            since = max(self._wifi_until, self.position)
+            for packet in self.wifi.packets(since, end + _WIFI_AHEAD):
+                if packet.start >= self._wifi_until:
+                    self.add(Arrival(packet, -1, None))
+            self._wifi_until = end + _WIFI_AHEAD

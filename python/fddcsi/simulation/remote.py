@@ -1,4 +1,4 @@
-"""A user in another process: the station's radio hosts the air, and the user's joins it."""
+"""Users in other processes: the station's radio hosts the air, and the users' join it."""
 
 import contextlib
 import socket
@@ -8,33 +8,39 @@ from collections.abc import Callable
 
 from ..blocks.message_block import Tally
 from ..blocks.pdu import DeviceTime
+from ..blocks.turns import MAX_USERS
 from ..core.checks import positive_number, whole_number
 from ..core.link import Link
 from .air import Air
-from .hardware import End
+from .control_panel import checked_gains
 from .local import LocalRadio
 from .propagation import Samples
 from .radio import POLL, Burst, Reception, Report
+from .side import Side
 from .wire import NO_SAMPLES, Header, Wire, parse_address, read_time
 
 _PIECE = 1 << 16  # samples in a message
 _RETRY_AFTER_REFUSAL = 1.0  # seconds
-_BAD_MESSAGE = (ValueError, TypeError, LookupError, ArithmeticError, RecursionError)
+_RESTART_TIME = 0.5  # seconds in which a user's last connection is seen to have closed
+_MAX_CONNECTIONS = 2 * MAX_USERS
+_BAD_MESSAGE = (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError)
 # What the air's timing and frequencies rest on.
 _SHARED = ("sample_rate", "uplink_carrier", "downlink_carrier", "sounding_period", "turnaround")
 
 
 class HostingRadio(LocalRadio):
-    """The station's radio. While it receives, it serves one user at a time."""
+    """The station's radio. While it receives, each user that connects gets one of the air's."""
 
     def __init__(self, air: Air, address: str, allow_remote: bool, patience: float) -> None:
-        super().__init__(air, End.STATION)
+        super().__init__(air, air.world.station)
         self._patience = patience
         self._listener = _listen(*parse_address(address, allow_remote))
         self._host, self._port = self._listener.getsockname()[:2]
         self.address = f"{self._host}:{self._port}"
         self._serving = False
         self._server: threading.Thread | None = None
+        self._free = set(range(len(air.world.users)))
+        self._freed = threading.Condition()
 
     def set_receiving(self, on: bool) -> None:
         super().set_receiving(on)
@@ -49,57 +55,98 @@ class HostingRadio(LocalRadio):
     def _serve(self) -> None:
         if self._listener.fileno() < 0:  # the flowgraph was stopped and is started again
             self._listener = _listen(self._host, self._port)
+        attendants: list[threading.Thread] = []
         with self._listener:
             while self._serving:
-                with (
-                    contextlib.suppress(OSError),
-                    contextlib.closing(Wire(self._listener.accept()[0])) as wire,
-                ):
-                    self._attend(wire)
+                attendants = [thread for thread in attendants if thread.is_alive()]
+                if len(attendants) >= _MAX_CONNECTIONS:
+                    attendants[0].join(POLL)
+                    continue
+                with contextlib.suppress(OSError):
+                    wire = Wire(self._listener.accept()[0])
+                    attendants.append(
+                        threading.Thread(target=self._attend, args=[wire], daemon=True)
+                    )
+                    attendants[-1].start()
+        for thread in attendants:
+            thread.join()
 
     def _attend(self, wire: Wire) -> None:
+        with contextlib.suppress(OSError), contextlib.closing(wire):
+            try:
+                wanted, resume = self._greet(wire)
+                user = self._claim(wanted)
+            except _BAD_MESSAGE as error:
+                self._air.tally.warn("refused", f"refused a user: {error}")
+                wire.send({"kind": "refusal", "reason": str(error)[:500]}, patience=POLL)
+                return
+            try:
+                self._relay(wire, self._air.world.users[user], resume)
+            finally:
+                with self._freed:
+                    self._free.add(user)
+                    self._freed.notify_all()
+
+    def _greet(self, wire: Wire) -> tuple[int | None, tuple[DeviceTime, DeviceTime] | None]:
+        """Which radio the user asks for, and the times of its first and next sample."""
+        deadline = time.monotonic() + self._patience
+        while (message := wire.receive()) is None:
+            if not self._serving or time.monotonic() > deadline:
+                raise TimeoutError
+        hello, world = message[0], self._air.world
+        for name in _SHARED:
+            ours, theirs = getattr(world.link, name), hello["link"][name]
+            if ours != theirs:
+                raise ValueError(f"{name} is {ours:g} at the station and {theirs:g} at the user")
+        wanted, resume = hello.get("user"), hello["resume"]
+        return (
+            None if wanted is None else whole_number("user", wanted, 0, len(world.users) - 1),
+            None if resume is None else (read_time(resume[0]), read_time(resume[1])),
+        )
+
+    def _claim(self, wanted: int | None) -> int:
+        """A second user with one number gets the last free radio, which is the least missed."""
+        with self._freed:
+            self._freed.wait_for(
+                lambda: self._free if wanted is None else wanted in self._free, _RESTART_TIME
+            )
+            if not self._free:
+                users = len(self._air.world.users)
+                raise ValueError(f"the air has room for {users}, all taken; raise its `users`")
+            user = min(self._free) if wanted is None else wanted
+            user = user if user in self._free else max(self._free)
+            self._free.remove(user)
+            return user
+
+    def _relay(self, wire: Wire, side: Side, resume: tuple[DeviceTime, DeviceTime] | None) -> None:
         air = self._air
-        try:
-            air.start_receiving(End.USER, self._greet(wire))
-        except _BAD_MESSAGE as error:
-            air.tally.warn("refused", f"refused a user: {error}")
-            wire.send({"kind": "refusal", "reason": str(error)[:500]}, patience=POLL)
-            return
-        air.set_transmitting(End.USER, True)
+        air.start_receiving(side, resume)
+        air.set_transmitting(side, True)
         air.tally.count("connections")
-        pusher = threading.Thread(target=self._push_samples, args=(wire,), daemon=True)
+        pusher = threading.Thread(target=self._push_samples, args=(wire, side), daemon=True)
         pusher.start()
         try:
             while self._serving and pusher.is_alive():
-                self._take_message(wire, pusher)
+                self._take_message(wire, side, pusher)
         except OSError:
             air.tally.count("disconnections")
         except Exception as error:  # a bad message, or anything that a user's scene raises
             air.tally.warn("invalid", f"dropped the user's connection: {error}")
         finally:
             wire.close()
-            air.stop_receiving(End.USER)
+            air.stop_receiving(side)
             pusher.join()
 
-    def _greet(self, wire: Wire) -> tuple[DeviceTime, DeviceTime] | None:
-        deadline = time.monotonic() + self._patience
-        while (message := wire.receive()) is None:
-            if not self._serving or time.monotonic() > deadline:
-                raise TimeoutError
-        hello = message[0]
-        for name in _SHARED:
-            ours, theirs = getattr(self._air.link, name), hello["link"][name]
-            if ours != theirs:
-                raise ValueError(f"{name} is {ours:g} at the station and {theirs:g} at the user")
-        resume = hello["resume"]
-        return None if resume is None else (read_time(resume[0]), read_time(resume[1]))
-
-    def _take_message(self, wire: Wire, pusher: threading.Thread) -> None:
+    def _take_message(self, wire: Wire, side: Side, pusher: threading.Thread) -> None:
         if (message := wire.receive()) is None:
             return
         header, samples = message
         if header["kind"] == "transmitting":
-            self._air.set_transmitting(End.USER, bool(header["on"]))
+            self._air.set_transmitting(side, bool(header["on"]))
+            return
+        if header["kind"] == "gains":
+            radio, (rx_db, tx_db) = side.hardware.radio, checked_gains(*header["db"])
+            self._air.world.controls.change(rx_gain_db={radio: rx_db}, tx_gain_db={radio: tx_db})
             return
         time, number = header["time"], header["sounding"]
         burst = Burst(
@@ -109,16 +156,16 @@ class HostingRadio(LocalRadio):
             bool(header["continuous"]),
             bool(header["new_period"]),
         )
-        while not self._air.has_room(End.USER, burst.continuous):
+        while not self._air.has_room(side, burst.continuous):
             if not self._serving or not pusher.is_alive():
                 return
-        for report in self._air.transmit(End.USER, burst):
+        for report in self._air.transmit(side, burst):
             wire.send({"kind": "report", **report._asdict()}, patience=self._patience)
 
-    def _push_samples(self, wire: Wire) -> None:
+    def _push_samples(self, wire: Wire, side: Side) -> None:
         with contextlib.suppress(OSError):
-            while self._air.is_receiving(End.USER):
-                if reception := self._air.receive(End.USER, _PIECE):
+            while self._air.is_receiving(side):
+                if reception := self._air.receive(side, _PIECE):
                     header = {"kind": "samples", **reception._asdict()}
                     wire.send(header, header.pop("samples"), self._patience)
 
@@ -126,7 +173,10 @@ class HostingRadio(LocalRadio):
 class RemoteRadio:
     """The user's radio. Its clock carries on from one station's air to the next."""
 
-    def __init__(self, link: Link, address: str, allow_remote: bool, tally: Tally) -> None:
+    def __init__(
+        self, link: Link, address: str, allow_remote: bool, user: int | None, tally: Tally
+    ) -> None:
+        self._user = None if user is None else whole_number("user", user, 0, MAX_USERS - 1)
         self.on_report: Callable[[Report], None] = lambda report: None
         self._address = parse_address(address, allow_remote)
         self._shared = {name: getattr(link, name) for name in _SHARED}
@@ -135,6 +185,7 @@ class RemoteRadio:
         self._stopped = False
         self._receiving = self._transmitting = True
         self._retry_at = 0.0
+        self._gains: tuple[float, float] | None = None
         self._unread: Reception | None = None
         self._span: tuple[DeviceTime, DeviceTime] | None = None  # the first sample and the next
 
@@ -162,6 +213,10 @@ class RemoteRadio:
     def set_transmitting(self, on: bool) -> None:
         self._transmitting = on
         self._send({"kind": "transmitting", "on": on})
+
+    def set_gains(self, rx_db: float, tx_db: float) -> None:
+        self._gains = checked_gains(rx_db, tx_db)
+        self._send({"kind": "gains", "db": self._gains})
 
     def has_room(self, continuous: bool) -> bool:
         if continuous and self._wire is None:
@@ -217,10 +272,12 @@ class RemoteRadio:
         if wire is None:
             time.sleep(POLL)
             return None
-        wire.send({"kind": "hello", "link": self._shared, "resume": self._span})
+        wire.send({"kind": "hello", "link": self._shared, "user": self._user, "resume": self._span})
         self._wire = wire
         self._tally.count("connections")
         self.set_transmitting(self._transmitting)
+        if self._gains:
+            self.set_gains(*self._gains)
         return wire
 
     def _disconnect(self) -> None:

@@ -1,23 +1,38 @@
-"""The state of one end's radio, as the air keeps it."""
+"""The state of one radio, as the air keeps it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from .hardware import Clock
+from .hardware import STATION, Clock, Hardware
 from .receiver import Receiver
+from .sampler import Sampler
 from .timetable import Timetable
 
 _OVERFLOW_REPORT_INTERVAL = 0.75  # seconds, as in gr-uhd
 
 
-@dataclass
+@dataclass(eq=False)
 class Side:
-    clock: Clock
+    hardware: Hardware
     receiver: Receiver
-    timetable: Timetable
+    sampler: Sampler
+    timetable: Timetable = field(init=False)  # the schedule gives it one
     sends_timed: bool = False  # its bursts carry tx_time
     starved: bool = False  # its continuous stream ran dry, which is yet to be reported
     unreported_overflows: int = 0
     _quiet_until: float = 0.0
+
+    @property
+    def clock(self) -> Clock:
+        return self.hardware.clock
+
+    @property
+    def is_station(self) -> bool:
+        return self.hardware.radio == STATION
+
+    @property
+    def label(self) -> str:
+        """What its counters and faults begin with."""
+        return "station" if self.is_station else "user"
 
     @property
     def heard_until(self) -> float:

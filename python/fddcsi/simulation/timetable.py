@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 _MISSES_TO_ABSENCE = 3
+_REMEMBERED_CAUSES = 4096  # far more than can await their answers
 
 
 class Due(NamedTuple):
@@ -29,12 +30,25 @@ class Timetable:
         self.streaming = False
         self.is_open = True
         self._dues: deque[Due] = deque()
+        self._causes: deque[tuple[float, bool]] = deque(maxlen=_REMEMBERED_CAUSES)
         self._patience = patience
         self._misses = 0
         self._waiting_since: float | None = None
 
     def expect(self, due: Due) -> None:
         self._dues.append(due)
+        self._causes.append((due.moment, False))
+
+    def excuse(self, due: Due) -> None:
+        """Notes an answer that nobody will wait for, since the air destroyed what it answers."""
+        self._causes.append((due.moment, True))
+
+    def is_excused(self, start: float, period: float) -> bool:
+        """Whether a burst that begins at `start` is such an answer."""
+        for moment, excused in reversed(self._causes):
+            if moment <= start + self.slack:
+                return excused and start + self.slack < moment + period
+        return False
 
     def next_due(self) -> Due | None:
         while self._dues and self._dues[0].moment < self.sent_until:
@@ -47,6 +61,7 @@ class Timetable:
     def forget(self) -> None:
         """For an end that starts afresh."""
         self._dues.clear()
+        self._causes.clear()
         self._misses, self._waiting_since, self.streaming = 0, None, False
 
     def silent_until(self, unforeseen: float) -> float:
@@ -87,7 +102,7 @@ class Timetable:
 
 
 class TickTimetable(Timetable):
-    """The user's: one burst is due for each tick of its clock."""
+    """The leader's: one burst is due for each tick of its clock."""
 
     def __init__(self, slack: float, patience: float, period: float, turnaround: float) -> None:
         super().__init__(slack, patience)
