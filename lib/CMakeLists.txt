@@ -1,10 +1,13 @@
 # The algorithms know nothing of GNU Radio, so the C++ tests link them alone.
-file(GLOB core_sources CONFIGURE_DEPENDS model/*.cc estimation/*.cc downlink/*.cc waveform/*.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS model/*.cc estimation/*.cc downlink/*.cc loop/*.cc waveform/*.cc)
 add_library(fddcsi-core OBJECT ${core_sources})
 target_include_directories(fddcsi-core PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(fddcsi-core PUBLIC Eigen3::Eigen PkgConfig::FFTW)
 # Inputs are checked for NaN once, so complex products need not check again.
 target_compile_options(fddcsi-core PRIVATE -fcx-limited-range -fno-math-errno)
+
+# Both ends of a link must compute a report's model to the last bit, on any processor.
+set_source_files_properties(loop/gain_coder.cc PROPERTIES COMPILE_OPTIONS -ffp-contract=off)
 
 if(FDDCSI_SANITIZE)
     return()

@@ -46,6 +46,7 @@ from .evaluation import (
 )
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
+from .loop import LoopPlan, MultiUserLoop, SharedPlan, StationLoop, UserLoop
 from .plots import plot_azimuth_elevation_map, plot_csi, plot_delay_angle_map, plot_paths
 from .precoding import matched_weights, sum_rate, zero_forcing_weights
 from .radio import set_up_usrp
@@ -85,10 +86,12 @@ __all__ = [
     "Impairments",
     "Link",
     "LinkFile",
+    "LoopPlan",
     "LoopResult",
     "Measurement",
     "MobileScene",
     "MovingScene",
+    "MultiUserLoop",
     "PathEstimator",
     "PathTracker",
     "Paths",
@@ -96,9 +99,12 @@ __all__ = [
     "RandomScene",
     "RayScene",
     "Reconstruction",
+    "SharedPlan",
+    "StationLoop",
     "StreamResult",
     "Sweep",
     "TruePaths",
+    "UserLoop",
     "__version__",
     "aligned_nmse_db",
     "band_scorer",

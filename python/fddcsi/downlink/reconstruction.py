@@ -12,7 +12,7 @@ from .plan import PilotPlan, check_plan
 from .planning import check_paths
 from .report import GainReport
 
-_VERDICT = ("estimated_nmse_db", "model_mismatch", "regularised")
+_VERDICT = ("estimated_nmse_db", "model_mismatch", "regularised", "too_fast")
 
 
 class Reconstruction(np.ndarray):
@@ -26,11 +26,13 @@ class Reconstruction(np.ndarray):
             was heard. The true error may then be well above the estimated one.
         regularised: The pilots alone could not tell the announced paths apart, so the fit leant
             on their uplink powers.
+        too_fast: From a loop's prediction: the user moves too far in a period to be predicted.
     """
 
     estimated_nmse_db: float = 0.0
     model_mismatch: bool = True
     regularised: bool = False
+    too_fast: bool = False
 
     def __array_finalize__(self, source: Any) -> None:
         if isinstance(source, Reconstruction):
@@ -43,7 +45,7 @@ class Reconstruction(np.ndarray):
         return plain if plain.ndim else plain[()]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _with_verdict, (np.asarray(self), *(getattr(self, name) for name in _VERDICT))
+        return with_verdict, (np.asarray(self), *(getattr(self, name) for name in _VERDICT))
 
 
 def reconstruct(plan: PilotPlan, report: GainReport) -> Reconstruction:
@@ -54,7 +56,7 @@ def reconstruct(plan: PilotPlan, report: GainReport) -> Reconstruction:
     if report._plan.to_bytes() != plan.to_bytes():
         raise ValueError("the gain report belongs to another plan")
     content = report._content
-    return _with_verdict(
+    return with_verdict(
         plan._model.reconstruct(content),
         decibels(content.nmse),
         content.mismatch or plan._announced.mismatch,
@@ -75,7 +77,10 @@ def infer_downlink(paths: Paths) -> NDArray[np.complex64]:
     return channel_response(link.downlink, paths.delay, paths.angle, gain, paths.narrowband)
 
 
-def _with_verdict(channel: NDArray[np.complex64], *verdict: float | bool) -> Reconstruction:
+def with_verdict(channel: NDArray[np.complex64], *verdict: float | bool) -> Reconstruction:
     result = channel.view(Reconstruction)
-    vars(result).update(zip(_VERDICT, verdict, strict=True))
+    vars(result).update(zip(_VERDICT, verdict, strict=False))
     return result
+
+
+_with_verdict = with_verdict  # the name in pickles of the first release

@@ -1,0 +1,389 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include <gnuradio/fddcsi/terms.h>
+
+#include "model/fft.h"
+#include "model/simd.h"
+
+#include <array>
+#include <cmath>
+#include <optional>
+
+namespace gr::fddcsi::loop
+{
+namespace
+{
+
+constexpr double turn = 6.283185307179586;
+constexpr int orders = 4;             // a sloped term's correlation and its two derivatives
+constexpr int most_passes = 6;        // of Newton's method on the timing
+constexpr double longest_step = 0.5;  // in θ, where one resolution cell is 1.8
+constexpr double taylor_reach = 0.12; // a step this short leaves an error under -65 dB
+
+Complex phasor(double turns)
+{
+    return std::polar(1.0, turn * (turns - std::rint(turns)));
+}
+
+int padded(int tones)
+{
+    return (tones + 7) / 8 * 8;
+}
+
+template <typename V>
+Sample lane_step(Complex per_tone)
+{
+    for (int lanes = simd::lanes<V>; lanes > 1; lanes /= 2)
+        per_tone *= per_tone;
+    return Sample(per_tone);
+}
+
+/// The tone ramp, with zeros up to a whole number of vectors.
+std::vector<float> padded_ramp(const TermLayout& layout)
+{
+    std::vector<float> ramp = layout.tone_ramp;
+    ramp.resize(padded(layout.tones()));
+    return ramp;
+}
+
+void whiten(const Complex* lower, int size, std::array<std::vector<Complex>, 3>& vectors)
+{
+    simd::dispatch([&](auto) {
+        for (int row = size - 1; row >= 0; --row) {
+            std::array<Complex, 3> sums{};
+            for (int column = 0; column <= row; ++column)
+                for (int index = 0; index < 3; ++index)
+                    sums[index] += lower[row * size + column] * vectors[index][column];
+            for (int index = 0; index < 3; ++index)
+                vectors[index][row] = sums[index];
+        }
+    });
+}
+
+/// Newton's step on the goal, from c, dc/dθ over j, and d²c/dθ² over j².
+double timing_step(const TimingGoal& goal, const std::array<std::vector<Complex>, 3>& c)
+{
+    double slope = 0, curvature = 0;
+    const auto add = [&](double weight, Complex value, Complex first, Complex second) {
+        slope -= weight * (std::conj(value) * first).imag();
+        curvature += weight * (std::norm(first) - (std::conj(value) * second).real());
+    };
+    std::array<Complex, 3> matched{};
+    for (std::size_t term = 0; term < c[0].size(); ++term) {
+        add(goal.weight[term], c[0][term], c[1][term], c[2][term]);
+        for (int order = 0; goal.reference && order < 3; ++order)
+            matched[order] += std::conj(goal.reference[term]) * c[order][term];
+    }
+    add(1, matched[0], matched[1], matched[2]);
+    if (slope == 0)
+        return 0;
+    if (std::abs(slope) < -curvature * longest_step)
+        return -slope / curvature;
+    return std::copysign(longest_step, slope);
+}
+
+} // namespace
+
+/// A channel laid out for SIMD: for each antenna, its tones' real and then imaginary parts.
+class Terms::Planes
+{
+public:
+    explicit Planes(const TermLayout& layout)
+        : d_layout(layout), d_stride(padded(layout.tones())), d_values(storage())
+    {
+        d_values.assign(2 * std::size_t(d_stride) * layout.antennas(), 0);
+    }
+
+    int stride() const { return d_stride; }
+    float* antenna(int index) const { return &d_values[2 * std::size_t(d_stride) * index]; }
+
+    double energy_of(const Sample* channel) const
+    {
+        const int antennas = d_layout.antennas();
+        double energy = 0;
+        for (int tone = 0; tone < d_layout.tones(); ++tone) {
+            double row = 0;
+            for (int index = 0; d_layout.mask[tone] && index < antennas; ++index)
+                row += std::norm(Complex(channel[std::size_t(tone) * antennas + index]));
+            energy += row;
+        }
+        return energy;
+    }
+
+    void read(const Sample* channel, float scale)
+    {
+        for_each_cell([&](int tone, std::size_t cell, float* value) {
+            if (d_layout.mask[tone]) {
+                value[0] = channel[cell].real() * scale;
+                value[d_stride] = channel[cell].imag() * scale;
+            }
+        });
+    }
+
+    void write(Sample* channel) const
+    {
+        for_each_cell([&](int, std::size_t cell, const float* value) {
+            channel[cell] = {value[0], value[d_stride]};
+        });
+    }
+
+    void clear_masked_tones()
+    {
+        for (int tone = 0; tone < d_stride; ++tone)
+            if (tone >= d_layout.tones() || !d_layout.mask[tone])
+                for (int index = 0; index < d_layout.antennas(); ++index)
+                    antenna(index)[tone] = antenna(index)[tone + d_stride] = 0;
+    }
+
+private:
+    /// A thread works on one channel at a time, and fresh pages would cost more than the sums.
+    static std::vector<float>& storage()
+    {
+        thread_local std::vector<float> values;
+        return values;
+    }
+
+    template <typename Visit>
+    void for_each_cell(const Visit& visit) const
+    {
+        constexpr int cached_tones = 64;
+        const int tones = d_layout.tones(), antennas = d_layout.antennas();
+        for (int first = 0; first < tones; first += cached_tones)
+            for (int index = 0; index < antennas; ++index) {
+                float* values = antenna(index);
+                for (int tone = first; tone < std::min(first + cached_tones, tones); ++tone)
+                    visit(tone, std::size_t(tone) * antennas + index, values + tone);
+            }
+    }
+
+    const TermLayout& d_layout;
+    int d_stride;
+    std::vector<float>& d_values;
+};
+
+Terms::Terms(std::shared_ptr<const TermLayout> layout, int paths, const double* turns,
+             const double* turns_per_tone)
+    : d_layout(std::move(layout)), d_paths(paths),
+      d_phasors(std::size_t(paths) * d_layout->antennas())
+{
+    for (std::size_t index = 0; index < d_phasors.size(); ++index) {
+        Phasors& phasors = d_phasors[index];
+        phasors.per_tone = phasor(-turns_per_tone[index]);
+        Complex value = phasor(d_layout->tones() / 2 * turns_per_tone[index] - turns[index]);
+        for (int lane = 0; lane < 8; ++lane, value *= phasors.per_tone) {
+            phasors.re[lane] = static_cast<float>(value.real());
+            phasors.im[lane] = static_cast<float>(value.imag());
+        }
+    }
+}
+
+void Terms::add_path(int path, const Complex* level, const Complex* slope, Planes& planes) const
+{
+    const std::vector<float> ramp = padded_ramp(*d_layout);
+    const int stride = planes.stride(), antennas = d_layout->antennas();
+    simd::dispatch([&](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        using Lanes = simd::Complex<V>;
+        for (int antenna = 0; antenna < antennas; ++antenna) {
+            const Phasors& phasors = d_phasors[std::size_t(path) * antennas + antenna];
+            const Sample step = lane_step<V>(phasors.per_tone), a(level[antenna]),
+                         b(slope[antenna]);
+            Lanes wave{simd::load<V>(phasors.re), simd::load<V>(phasors.im)};
+            float* values = planes.antenna(antenna);
+            for (int tone = 0; tone < stride; tone += simd::lanes<V>, wave = wave * step) {
+                const V x = simd::load<V>(&ramp[tone]);
+                const Lanes gain{a.real() + x * b.real(), a.imag() + x * b.imag()};
+                wave.multiply_add(gain, Lanes::load(values + tone, stride))
+                    .store(values + tone, stride);
+            }
+        }
+    });
+}
+
+void Terms::synthesise(const Complex* gains, Sample* channel) const
+{
+    Planes planes(*d_layout);
+    std::array<std::vector<Complex>, 2> factors;
+    for (int path = 0; path < d_paths; ++path) {
+        factors.fill(std::vector<Complex>(d_layout->antennas()));
+        bool used = false;
+        for (const TermKind& kind : d_layout->kinds) {
+            const Complex gain = *gains++;
+            used |= gain != 0.0;
+            for (int antenna = 0; antenna < d_layout->antennas(); ++antenna)
+                factors[kind.sloped][antenna] += gain * kind.across[antenna];
+        }
+        if (used)
+            add_path(path, factors[0].data(), factors[1].data(), planes);
+    }
+    planes.write(channel);
+}
+
+/// [path, antenna, order]: Σ over tones of x^order · conj(plane wave) · exp(jθx) · channel.
+std::vector<Complex> Terms::moments(const Planes& planes, double timing) const
+{
+    const std::vector<float> ramp = padded_ramp(*d_layout);
+    const int stride = planes.stride(), antennas = d_layout->antennas();
+    const double first = ramp[0],
+                 rise = (double(ramp[d_layout->tones() - 1]) - first) / (d_layout->tones() - 1);
+    const Complex delay_per_tone = std::polar(1.0, timing * rise);
+    Phasors delay;
+    for (int lane = 0; lane < 8; ++lane) {
+        delay.re[lane] = static_cast<float>(std::cos(timing * (first + lane * rise)));
+        delay.im[lane] = static_cast<float>(std::sin(timing * (first + lane * rise)));
+    }
+    std::vector<Complex> result(d_phasors.size() * orders);
+    simd::dispatch([&](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        using Lanes = simd::Complex<V>;
+        for (int antenna = 0; antenna < antennas; ++antenna)
+            for (int path = 0; path < d_paths; ++path) {
+                const std::size_t index = std::size_t(path) * antennas + antenna;
+                const Phasors& phasors = d_phasors[index];
+                const Sample step = lane_step<V>(std::conj(phasors.per_tone) * delay_per_tone);
+                Lanes wave = Lanes{simd::load<V>(phasors.re), -simd::load<V>(phasors.im)} *
+                             Lanes{simd::load<V>(delay.re), simd::load<V>(delay.im)};
+                const float* values = planes.antenna(antenna);
+                std::array<Lanes, orders> sums{};
+                for (int tone = 0; tone < stride; tone += simd::lanes<V>, wave = wave * step) {
+                    const V x = simd::load<V>(&ramp[tone]), square = x * x;
+                    const Lanes product = wave * Lanes::load(values + tone, stride);
+                    sums[0] = sums[0] + product;
+                    sums[1] = sums[1] + product * x;
+                    sums[2] = sums[2] + product * square;
+                    sums[3] = sums[3] + product * (square * x);
+                }
+                for (int order = 0; order < orders; ++order)
+                    result[index * orders + order] = sums[order].total();
+            }
+    });
+    return result;
+}
+
+/// Each term's correlation with x^order times the channel, and times `other` if given.
+void Terms::correlate(const std::vector<Complex>& moments, int order, const TermKind* other,
+                      Complex* result) const
+{
+    const int antennas = d_layout->antennas();
+    order += other && other->sloped;
+    for (int path = 0; path < d_paths; ++path)
+        for (const TermKind& kind : d_layout->kinds) {
+            const Complex* row = &moments[std::size_t(path) * antennas * orders];
+            Complex sum = 0;
+            for (int antenna = 0; antenna < antennas; ++antenna)
+                sum += kind.across[antenna] * (other ? other->across[antenna] : 1) *
+                       row[antenna * orders + order + kind.sloped];
+            *result++ = sum;
+        }
+}
+
+void Terms::overlaps(int path, Complex* plain, Complex* sloped) const
+{
+    Planes planes(*d_layout);
+    const std::vector<Complex> ones(d_layout->antennas(), 1), zeros(d_layout->antennas());
+    add_path(path, ones.data(), zeros.data(), planes);
+    planes.clear_masked_tones();
+    const std::vector<Complex> sums = moments(planes, 0);
+    for (const TermKind& kind : d_layout->kinds) {
+        correlate(sums, 0, &kind, plain);
+        correlate(sums, 1, &kind, sloped);
+        plain += size();
+        sloped += size();
+    }
+}
+
+/// The timing at which the guides together hear the most power. Their phases do not matter.
+double Terms::coarse_timing(const Planes& planes, const std::vector<int>& guides) const
+{
+    const int tones = d_layout->tones(), antennas = d_layout->antennas(), stride = planes.stride();
+    const int size = Fft::fast_size(std::max(tones * 3 / 2, 8));
+    thread_local std::optional<Fft> fft;
+    if (!fft || fft->size() != size)
+        fft.emplace(size, Fft::Direction::inverse);
+    std::fill_n(fft->input(), size, 0);
+    const auto& polarisation = d_layout->polarisation;
+    const int polarisations = 1 + *std::max_element(polarisation.begin(), polarisation.end());
+    std::vector<float> power(size), beam;
+    for (const int path : guides)
+        for (int wanted = 0; wanted < polarisations; ++wanted)
+            simd::dispatch([&](auto tag) {
+                using V = simd::VectorOf<decltype(tag)>;
+                using Lanes = simd::Complex<V>;
+                beam.assign(2 * stride, 0);
+                for (int antenna = 0; antenna < antennas; ++antenna) {
+                    if (polarisation[antenna] != wanted)
+                        continue;
+                    const Phasors& phasors = d_phasors[std::size_t(path) * antennas + antenna];
+                    const Sample step = lane_step<V>(std::conj(phasors.per_tone));
+                    Lanes wave{simd::load<V>(phasors.re), -simd::load<V>(phasors.im)};
+                    const float* values = planes.antenna(antenna);
+                    for (int tone = 0; tone < stride; tone += simd::lanes<V>, wave = wave * step)
+                        wave.multiply_add(Lanes::load(values + tone, stride),
+                                          Lanes::load(&beam[tone], stride))
+                            .store(&beam[tone], stride);
+                }
+                Sample* input = fft->input();
+                for (int tone = 0; tone < tones; ++tone)
+                    input[tone] = {beam[tone], beam[tone + stride]};
+                fft->execute();
+                const Sample* output = fft->output();
+                for (int bin = 0; bin < size; ++bin)
+                    power[bin] += std::norm(output[bin]);
+            });
+    const int peak = static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
+    const double before = std::sqrt(power[(peak + size - 1) % size]),
+                 after = std::sqrt(power[(peak + 1) % size]),
+                 bend = 2 * std::sqrt(power[peak]) - before - after;
+    const double bin = peak + (bend > 0 ? (after - before) / (2 * bend) : 0);
+    const auto& ramp = d_layout->tone_ramp;
+    return turn * std::remainder(bin / size, 1.0) * (tones - 1) / (double(ramp.back()) - ramp[0]);
+}
+
+Alignment Terms::align(const Sample* channel, const TimingGoal& goal, Complex* coordinates) const
+{
+    Planes planes(*d_layout);
+    Alignment found{0, planes.energy_of(channel)};
+    std::fill_n(coordinates, size(), 0);
+    if (!std::isnormal(found.energy) || !d_paths)
+        return found;
+    const float scale = static_cast<float>(std::min(1 / std::sqrt(found.energy), 1e37));
+    planes.read(channel, scale);
+    const bool timed = goal.guides.empty();
+    found.timing = timed ? 0 : coarse_timing(planes, goal.guides);
+
+    std::array<std::vector<Complex>, 3> c;
+    c.fill(std::vector<Complex>(size()));
+    double step = 0;
+    for (int pass = 1;; ++pass) {
+        const std::vector<Complex> sums = moments(planes, found.timing);
+        for (int order = 0; order < 3; ++order)
+            correlate(sums, order, nullptr, c[order].data());
+        whiten(goal.whitening, size(), c);
+        step = timed ? 0 : timing_step(goal, c);
+        if (pass == most_passes)
+            step = std::clamp(step, -taylor_reach, taylor_reach);
+        found.timing += step;
+        if (std::abs(step) <= taylor_reach)
+            break;
+    }
+    for (int term = 0; term < size(); ++term)
+        coordinates[term] =
+            (c[0][term] + Complex(0, step) * c[1][term] - step * step / 2 * c[2][term]) /
+            double(scale);
+    return found;
+}
+
+void back_project(const Sample* weights, const Sample* received, const std::int64_t* tones,
+                  std::size_t pilots, int antennas, Sample* channel)
+{
+    simd::dispatch([&](auto) {
+        for (std::size_t pilot = 0; pilot < pilots; ++pilot) {
+            const Sample* __restrict sent = weights + pilot * antennas;
+            Sample* __restrict row = channel + tones[pilot] * antennas;
+            const Sample heard = received[pilot];
+            for (int antenna = 0; antenna < antennas; ++antenna)
+                row[antenna] += std::conj(sent[antenna]) * heard;
+        }
+    });
+}
+
+} // namespace gr::fddcsi::loop

@@ -1,0 +1,211 @@
+"""Version 2 of the announcement and the report: see docs/loop-messages.md.
+
+Both say only what has changed against a base: the state after a report that both ends hold.
+"""
+
+from __future__ import annotations
+
+import struct
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _loop  # type: ignore[attr-defined]
+from ..core import limits
+from ..core.link import Link
+from ..downlink.announcement import MAX_FEEDBACK_BYTES
+from ..downlink.digits import DigitReader, DigitWriter
+from ..downlink.framing import LOOP_ANNOUNCEMENT, LOOP_REPORT
+from .basis import Table, TermKinds, Vector
+from .grid import Place
+from .pilots import MAX_SYMBOLS
+
+MAX_TERMS = 256  # of a table; a path's terms are never split
+MAX_FOUND = 8  # paths that one report adds
+NO_BASE = 0
+
+
+class Settings(NamedTuple):
+    symbols: int = 0
+    comb: int = 1
+    budget: int = 0  # bytes; 0 for none
+
+
+class Request(NamedTuple):
+    """All that an announcement tells the user."""
+
+    settings: Settings = Settings()
+    table: Table = ()
+    beams: Table = ()  # the paths that the pilots are aimed at
+    still: bool = False  # the user may average over soundings
+    chains: bool = False  # the report is to measure the transmit chains
+
+
+class Levels(NamedTuple):
+    """A report's header. `variance` turns a level into a power."""
+
+    step: int = 0
+    noise: int = 0
+    missing: int = 0
+    averaged: bool = False
+
+
+def variance(level: int) -> float:
+    return _loop.amplitude(level) ** 2
+
+
+def level(power: float) -> int:
+    return _loop.nearest_level(power**0.5)
+
+
+class State(NamedTuple):
+    """What both ends know after a report. The table includes the paths that it added."""
+
+    request: Request = Request()
+    levels: Levels = Levels()
+    memory: NDArray[np.float64] = np.zeros((0, _loop.MEMORY_COLUMNS))
+    digest: int = 0
+
+    @property
+    def name(self) -> int:
+        """By which an announcement refers to it."""
+        return self.digest % 0xFFFF + 1 if self.digest else NO_BASE
+
+    @property
+    def values(self) -> Vector:
+        return self.memory[:, :2].view(complex)[:, 0]
+
+
+EMPTY = State()
+
+
+class Codec:
+    def __init__(self, link: Link, kinds: TermKinds) -> None:
+        self._kinds, self._radices = kinds, kinds.grid.radices
+        self.most_paths = MAX_TERMS // kinds.count
+        band = link.downlink
+        self._link_digest = zlib.crc32(
+            struct.pack("<IIff", *band.shape, band.subcarrier_spacing, band.carrier)
+            + band.mask.tobytes()
+            + band.array.positions.astype("<f4").tobytes()
+            + band.array.polarisation.astype("u1").tobytes()
+            + np.array(self._radices, "<u4").tobytes()
+        )
+
+    def announcement(self, number: int, base: State, request: Request) -> bytes:
+        """`request.table` must be what it keeps of the base's, in that order, and then the rest."""
+        payload = base.name.to_bytes(2, "little")
+        if request != base.request:
+            digits = DigitWriter()
+            self._code_request(digits, base.request, request)
+            payload += digits.to_bytes()
+        return LOOP_ANNOUNCEMENT.seal(number, payload, self._link_digest)
+
+    def open_announcement(self, data: bytes) -> tuple[int, int, bytes]:
+        """Its number, the name of its base, and the changes."""
+        number, payload = LOOP_ANNOUNCEMENT.open(data, self._link_digest)
+        return number, int.from_bytes(payload[:2], "little"), payload[2:]
+
+    def request(self, base: State, changes: bytes) -> Request:
+        if not changes:
+            return base.request
+        digits = DigitReader(changes)
+        request = self._code_request(digits, base.request, base.request)
+        digits.finish()
+        if len(set(request.table)) < len(request.table) or len(request.table) > self.most_paths:
+            raise ValueError("the announcement's table of paths is impossible")
+        return request
+
+    def _code_request(
+        self, digits: DigitWriter | DigitReader, old: Request, new: Request
+    ) -> Request:
+        """Writes `new`, or reads it: each call takes a value to write and gives what was coded."""
+        still = old.still != digits.digit(new.still != old.still, 2)
+        chains = old.chains != digits.digit(new.chains != old.chains, 2)
+        settings = old.settings
+        if digits.digit(new.settings != old.settings, 2):
+            settings = Settings(
+                digits.digit(new.settings.symbols, MAX_SYMBOLS + 1),
+                digits.count(new.settings.comb - 1, limits.MAX_SUBCARRIERS - 1) + 1,
+                digits.count(new.settings.budget, MAX_FEEDBACK_BYTES),
+            )
+        table, wanted = old.table, set(new.table)
+        if digits.digit(not wanted.issuperset(table), 2):
+            table = tuple(place for place in table if not digits.digit(place not in wanted, 2))
+        added = new.table[len(table) :]
+        for index in range(digits.count(len(added), self.most_paths)):
+            fields = added[index] if index < len(added) else [0] * len(self._radices)
+            table += (tuple(map(digits.digit, fields, self._radices)),)
+        beams = old.beams
+        if digits.digit(new.beams != old.beams, 2):
+            beams = table[: digits.digit(len(new.beams), len(table) + 1)]
+        return Request(settings, table, beams, still, chains)
+
+    def memory(self, base: State, table: Table) -> NDArray[np.float64]:
+        """The base's memory of each term of `table`, which is zeros for a new path."""
+        if table == base.request.table:
+            return base.memory
+        index = {place: number for number, place in enumerate(base.request.table)}
+        shape = -1, self._kinds.count, _loop.MEMORY_COLUMNS
+        rows = np.concatenate([base.memory.reshape(shape), np.zeros((1, *shape[1:]))])
+        return rows[[index.get(place, -1) for place in table]].reshape(-1, _loop.MEMORY_COLUMNS)
+
+    def report_payload(
+        self, base: State, request: Request, found: Sequence[Place], levels: Levels, values: Vector
+    ) -> tuple[bytes, State]:
+        """The state lacks its digest until `seal_report`."""
+        table = request.table + tuple(found)
+        fields = [field for place in found for field in place]
+        payload, header, memory = _loop.encode_report(
+            *self._shape(request), base.levels, levels, fields, values, self.memory(base, table)
+        )
+        return payload, State(_with_table(request, table), Levels(*header), memory)
+
+    def seal_report(
+        self, number: int, announcement: bytes, base: State, payload: bytes, state: State
+    ) -> tuple[bytes, State]:
+        context = _context(announcement, base)
+        report = LOOP_REPORT.seal(number, payload, context)
+        return report, State(*state[:3], _digest(report, context))
+
+    def lost_report(self, number: int, announcement: bytes) -> bytes:
+        """Says that the user does not hold the announcement's base."""
+        return LOOP_REPORT.seal(number, b"", _context(announcement, EMPTY) ^ 0xFFFFFFFF)
+
+    def open_report(self, report: bytes, announcement: bytes, base: State) -> tuple[bytes, int]:
+        """Its payload, and the digest of the state after it."""
+        context = _context(announcement, base)
+        return LOOP_REPORT.open(report, context)[1], _digest(report, context)
+
+    def read_report(self, payload: bytes, digest: int, base: State, request: Request) -> State:
+        fields, header, memory = _loop.decode_report(
+            *self._shape(request), base.levels, payload, self.memory(base, request.table)
+        )
+        table = request.table
+        if fields:
+            table += tuple(zip(*[iter(fields)] * len(self._radices), strict=True))
+            if len(set(table)) < len(table):
+                raise ValueError("the gain report repeats a path")
+        return State(_with_table(request, table), Levels(*header), memory, digest)
+
+    def _shape(self, request: Request) -> tuple[int, list[int], int]:
+        return (
+            self._kinds.count,
+            self._radices,
+            min(MAX_FOUND, self.most_paths - len(request.table)),
+        )
+
+
+def _with_table(request: Request, table: Table) -> Request:
+    return request if len(table) == len(request.table) else request._replace(table=table)
+
+
+def _context(announcement: bytes, base: State) -> int:
+    return zlib.crc32(announcement[: -LOOP_ANNOUNCEMENT.crc_bytes], base.digest)
+
+
+def _digest(report: bytes, context: int) -> int:
+    return zlib.crc32(report[: -LOOP_REPORT.crc_bytes], context) or 1

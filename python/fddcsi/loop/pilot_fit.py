@@ -1,0 +1,120 @@
+"""The user's least-squares fit of a table's terms to the pilots, and its search for more paths."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _loop  # type: ignore[attr-defined]
+from ..core.link import Link
+from ..estimation import PathEstimator
+from .basis import RIDGE, Basis, Samples, Table, Vector, energy, lower_inverse, power
+from .grid import Place
+from .messages import MAX_FOUND
+from .pilots import Pilots
+
+T = dict(fa=0.5, thr=3, near=3)
+PILOTS_PER_TERM = 2  # with fewer, least squares more than doubles the noise
+
+
+class PilotFit:
+    """With Φ what the pilots make of the terms and CCᴴ = ΦᴴΦ + λI, pilots y score C⁻¹Φᴴy.
+
+    The scores are as noisy as one pilot each, and their energy is what the fit explains.
+    """
+
+    def __init__(self, basis: Basis, pilots: Pilots, earlier: PilotFit | None = None) -> None:
+        self.basis, self.pilots = basis, pilots
+        known = earlier._columns if earlier and earlier.pilots is pilots else {}
+        self._columns = {
+            place: known[place] if place in known else self._observed(place)
+            for place in basis.table
+        }
+        # [term, pilot]
+        self._heard = np.concatenate([np.zeros((0, pilots.count), "c8"), *self._columns.values()])
+        gram = (self._heard.conj() @ self._heard.T).astype(complex)
+        self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
+        ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
+        self.whitening = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
+        self.freedom = max(pilots.count - basis.size, 1)
+
+    @cached_property
+    def to_coordinates(self) -> Vector:
+        """The matrix that takes scores to the channel's coordinates."""
+        return (self.whitening @ self.basis.factor).conj().T
+
+    @cached_property
+    def noise_gain(self) -> float:
+        """A coordinate's variance over a pilot's, on average."""
+        return energy(self.to_coordinates) / max(self.basis.size, 1)
+
+    def back_project(self, received: Samples) -> Samples:
+        pilots, tones = self.pilots, self.basis.kinds.band.subcarriers
+        return _loop.back_project(pilots.weights, received, pilots.layout.subcarrier, tones)
+
+    def scores(self, received: Samples) -> Vector:
+        return self.whitening @ (self._heard @ received.conj()).conj()
+
+    def fitted(self, scores: Vector) -> Samples:
+        """[pilot]"""
+        return (scores.conj() @ self.whitening).conj().astype(np.complex64) @ self._heard
+
+    def with_table(self, table: Table) -> PilotFit:
+        if table == self.basis.table:
+            return self
+        return PilotFit(self.basis.with_table(table), self.pilots, self)
+
+    def _observed(self, place: Place) -> Samples:
+        """[kind, pilot]"""
+        kinds, pilots = self.basis.kinds, self.pilots
+        level = kinds.across[kinds.plane].sum(axis=0)
+        wave = kinds.terms([place]).synthesise(kinds.plane)[pilots.tones]
+        sent = pilots.weights.reshape(-1, *wave.shape) * wave
+        heard = (kinds.across / level).astype(np.complex64) @ sent.reshape(pilots.count, -1).T
+        heard[kinds.sloped] *= kinds.ramp[pilots.layout.subcarrier]
+        return heard
+
+
+class PathSearch:
+    """Finds the paths that the downlink has and the table lacks, in what a fit leaves."""
+
+    def __init__(self, link: Link, pilots: Pilots) -> None:
+        self.comb = pilots.key[1]
+        heard = Link(
+            array=link.array,
+            subcarriers=link.downlink_subcarriers,
+            subcarrier_spacing=link.subcarrier_spacing,
+            uplink_carrier=link.downlink_carrier,
+            downlink_carrier=link.downlink_carrier,
+            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), pilots.tones),
+        )
+        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=T['fa'])
+
+    def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
+        """Adds up to `room` paths, each of which brings the channel more energy than `least`."""
+        kinds, pilots = fit.basis.kinds, fit.pilots
+        residual = received - fit.fitted(fit.scores(received))
+        # The pilots' beams favour the known directions: a search with them is the keener there,
+        # and one without them elsewhere.
+        projection, table = fit.back_project(residual), fit.basis.table
+        views = [pilots.without_beams(projection), *[projection] * (pilots.everywhere < 1)]
+        found = [place for view in views for place in kinds.grid.places(self._estimator.estimate(view))]
+        places = [place for place in dict.fromkeys(found) if place not in table][:MAX_FOUND + 4]
+        if not places:
+            return fit
+        trial = fit.with_table(table + tuple(places[: max(room, min(len(places), fit.freedom // 4 // kinds.count))]))
+        scores = trial.scores(received)
+        noise = max(energy(received) - energy(scores), 0) / trial.freedom
+        heard, brought = (
+            kinds.path_sums(power(values))[len(table) :]
+            for values in (scores, trial.to_coordinates @ scores)
+        )
+        kept = (heard > noise * threshold(pilots.count, kinds.count)) & (brought > least)
+        return trial.with_table(table + tuple(places[index] for index in np.flatnonzero(kept)[:room]))
+
+
+def threshold(observations: int, terms: int) -> float:
+    """The energy over the noise's that a path's terms seldom reach by chance, anywhere."""
+    return math.log(observations) + T['thr'] + 1.2 * terms

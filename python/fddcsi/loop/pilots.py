@@ -1,0 +1,105 @@
+"""The downlink pilots of version 2, which both ends compute alike: see docs/loop-messages.md."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core import limits
+from ..core.link import Link
+from ..downlink.comb import scattered_tones
+from .basis import Samples, Table, TermKinds
+
+MAX_SYMBOLS = 32
+MAX_PILOTS = 1 << 14  # unless one symbol has more
+EVERYWHERE = 0.4  # share of the power that goes in all directions, to find paths the uplink lacks
+_DIFFERENCE_BEAM = 0.7  # amplitude, against its path's own beam
+
+
+@dataclass(frozen=True, eq=False)
+class PilotLayout:
+    """Where a burst's pilots lie.
+
+    Attributes:
+        symbols: How many OFDM symbols they take.
+        symbol, subcarrier: [pilot], where each is sent.
+    """
+
+    symbols: int
+    symbol: NDArray[np.int64]
+    subcarrier: NDArray[np.int64]
+
+
+def most_symbols(link: Link, comb: int) -> int:
+    pilots = min(MAX_PILOTS, limits.MAX_CHANNEL_VALUES // link.antennas)
+    return min(max(pilots // scattered_tones(link, comb, 1).size, 1), MAX_SYMBOLS)
+
+
+class Pilots:
+    """Each is a unit-power, pseudo-random mix of the single antennas and of beams along `beams`."""
+
+    def __init__(self, link: Link, kinds: TermKinds, symbols: int, comb: int, beams: Table) -> None:
+        self.key = symbols, comb, beams
+        self._kinds, self._beams = kinds, beams
+        self.tones = self.tones_of(link, comb)
+        self.layout = PilotLayout(
+            symbols,
+            _frozen(np.arange(symbols).repeat(len(self.tones))),
+            _frozen(np.tile(self.tones, symbols)),
+        )
+        self.count = symbols * len(self.tones)
+        self.everywhere = EVERYWHERE if beams else 1.0
+
+    @staticmethod
+    def tones_of(link: Link, comb: int) -> NDArray[np.int64]:
+        return scattered_tones(link, comb, 1)[0].astype(np.int64)
+
+    @cached_property
+    def weights(self) -> Samples:
+        """[pilot, antenna]"""
+        antennas = self._kinds.band.antennas
+        weights = self._codes(b"antennas", antennas) * np.float32(
+            (self.everywhere / antennas) ** 0.5
+        )
+        if self._beams:
+            weights += self._codes(b"beams", len(self._beam_weights)) @ self._beam_weights
+        parts = weights.view(np.float32)
+        norms = np.sqrt(np.einsum("pm,pm->p", parts, parts))
+        parts /= np.maximum(norms, 0.1)[:, None]
+        return _frozen(weights)
+
+    def without_beams(self, projection: Samples) -> Samples:
+        """A back projection [subcarrier, antenna], with the same gain in every direction."""
+        if not self._beams:
+            return projection
+        beams = self._beam_weights
+        floor = self.everywhere / beams.shape[1] * np.eye(len(beams))
+        taken = np.linalg.solve(beams.conj() @ beams.T + floor, beams.conj()).astype(np.complex64)
+        return projection - projection @ beams.T @ taken
+
+    @cached_property
+    def _beam_weights(self) -> Samples:
+        """[beam, antenna]: each path's terms across the array, at the carrier."""
+        kinds = self._kinds
+        steering = np.exp(2j * np.pi * kinds.band.carrier * kinds.grid.delays(self._beams)[1])
+        shapes = (kinds.across * np.where(kinds.plane, 1, _DIFFERENCE_BEAM)[:, None])[~kinds.sloped]
+        beams = (steering[:, None] * shapes).reshape(-1, kinds.band.antennas)
+        return (beams * np.sqrt(1 - EVERYWHERE) / np.linalg.norm(beams)).astype(np.complex64)
+
+    def _codes(self, name: bytes, sources: int) -> Samples:
+        """[pilot, source]: a random quarter turn on each tone, times a DFT across the symbols."""
+        tones, symbols = len(self.tones), self.layout.symbols
+        random = hashlib.shake_128(b"fddcsi pilots 2 " + name).digest(tones * sources)
+        quarters = np.array([1, 1j, -1, -1j], np.complex64)[np.frombuffer(random, np.uint8) & 3]
+        turns = np.outer(np.arange(symbols), np.arange(sources)) / max(symbols, 1)
+        spread = np.exp(2j * np.pi * turns).astype(np.complex64)
+        return (spread[:, None] * quarters.reshape(tones, sources)).reshape(-1, sources)
+
+
+def _frozen(values: NDArray) -> NDArray:
+    values.flags.writeable = False
+    return values

@@ -1,0 +1,222 @@
+"""All that the station knows of one user, in the frame of a calibrated array."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.bounded import BoundedDict
+from ..core.link import Link
+from ..downlink.framing import LOOP_REPORT
+from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power
+from .forecast import Forecast, Reading
+from .messages import EMPTY, Codec, Request, Settings, State, variance
+from .uplink import Uplink
+
+UNDER_WAY = 128  # soundings whose reports may still come
+T = dict(worth=4, prune=2.0)
+_PRUNING_INTERVAL = 8  # reports
+_LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
+
+
+@dataclass(eq=False)
+class Exchange:
+    """One sounding's announcement, and its report once that has come."""
+
+    count: int
+    sounding: int
+    time: float  # of the pilots
+    scene: int
+    announcement: bytes
+    base: State
+    request: Request
+    basis: Basis
+    unexplained: float  # share of the uplink
+    transmit_chains: Any = None
+    reading: Reading | None = None
+
+
+class Session:
+    def __init__(self, link: Link, kinds: TermKinds, options: dict[str, Any]) -> None:
+        self._kinds, self._period = kinds, link.sounding_period
+        self.codec = Codec(link, kinds)
+        self.uplink = Uplink(link, kinds.grid, options)
+        self.most_paths = min(self.codec.most_paths, self.uplink.estimator.options.max_paths)
+        self.exchanges: BoundedDict[int, Exchange] = BoundedDict(UNDER_WAY)
+        self.newest: Exchange | None = None  # that was answered
+        self._count = self.scene = self._failures = 0
+        self._room = self.most_paths
+        self._time: float | None = None
+        self._intervals: deque[float] = deque(maxlen=8)
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        self.scene += 1
+        self.forecast = Forecast(Basis(self._kinds), self._period)
+        self._base, self._base_count = EMPTY, -1
+        self.beams: Table = ()
+        self._least = self._tolerance = 0.0
+        self._until_pruning = _PRUNING_INTERVAL
+
+    @property
+    def table(self) -> Table:
+        return self.uplink.basis.table
+
+    def hear(self, sounding: Samples, time: float, room: int, bits: int | None) -> bool:
+        """True if the scene is new."""
+        least = 0.0 if bits is None else 2.0 ** -min(bits / 8 + 3, 60)
+        self._room = min(room, self.most_paths)
+        fresh = self.uplink.hear(sounding, self._room, self._least or least, self._tolerance)
+        if fresh:
+            self.start_afresh()
+        self._follow_period(time)
+        return fresh
+
+    def _follow_period(self, time: float) -> None:
+        """The filter's Dopplers span one cycle a period, so it needs the one that is really kept."""
+        if self._time is not None:
+            if time < self._time:  # the clock has been set back
+                self.forecast = Forecast(self.forecast.basis, self._period)
+            elif time > self._time:
+                self._intervals.append(time - self._time)
+                usual = sorted(self._intervals)[len(self._intervals) // 4]
+                if not 0.7 < usual / self._period < 1.4:
+                    self._period = usual
+                    self.forecast.set_period(usual)
+        self._time = time
+
+    def predict(self, time: float) -> tuple[Basis, Vector, float]:
+        return self.forecast.predict(time, self.uplink.change)
+
+    def order_table(self) -> Table:
+        """Puts the paths that the user has first and in its order, as an announcement needs."""
+        table, theirs = self.table[: self._room], self._base.request.table
+        if table != theirs:
+            kept = set(table) & set(theirs)
+            table = (
+                *(each for each in theirs if each in kept),
+                *(each for each in table if each not in kept),
+            )
+        self._set_table(table)
+        return table
+
+    def can_keep_beams(self) -> bool:
+        return self.beams in (self._base.request.beams, self.table[: len(self.beams)])
+
+    def announce(self, sounding: int, time: float, settings: Settings, chains: bool) -> Exchange:
+        request = Request(settings, self.table, self.beams, self.uplink.still, chains)
+        number = self._count % LOOP_REPORT.numbers
+        exchange = Exchange(
+            self._count,
+            sounding,
+            time,
+            self.scene,
+            self.codec.announcement(number, self._base, request),
+            self._base,
+            request,
+            self.forecast.basis,
+            self.uplink.unexplained,
+        )
+        self.exchanges.put(number, exchange)
+        self._count += 1
+        return exchange
+
+    def take_report(self, report: bytes) -> Exchange | None:
+        """The exchange that `report` completes, if it brings news."""
+        number = LOOP_REPORT.sounding(report)
+        exchange = self.exchanges.get(number)
+        if exchange is None:
+            return None
+        report = bytes(report)
+        if report == self.codec.lost_report(number, exchange.announcement):
+            if exchange.count > self._base_count:
+                self._base, self._base_count = EMPTY, exchange.count
+            return None
+        try:
+            payload, digest = self.codec.open_report(report, exchange.announcement, exchange.base)
+            if exchange.reading:
+                return None
+            state = self.codec.read_report(payload, digest, exchange.base, exchange.request)
+        except ValueError:
+            self._failures += 1
+            if self._failures > 1:  # the user may hold another state by the base's name
+                self._base = EMPTY
+            raise
+        self._failures = 0
+        exchange.reading = _reading(exchange, state)
+        if self.newest is None or exchange.count > self.newest.count:
+            self.newest = exchange
+            if exchange.scene == self.scene:
+                self._learn(exchange, exchange.reading, state)
+        return exchange
+
+    def _learn(self, exchange: Exchange, reading: Reading, state: State) -> None:
+        if exchange.count > self._base_count:
+            self._base, self._base_count = state, exchange.count
+        total = energy(reading.values)
+        if total:
+            self._least = T["worth"] * variance(state.levels.step) / total
+            self._tolerance = max(reading.error / total / 30, 1e-5)
+        if len(reading.basis.table) > len(exchange.request.table):
+            self._adopt(reading, len(exchange.request.table))
+        before = self.forecast.newest
+        if before is None or reading.time > before.time:
+            self.forecast.add(reading)
+        self._until_pruning -= 1
+        if self._until_pruning <= 0:
+            self._prune(total)
+
+    def _adopt(self, reading: Reading, announced: int) -> None:
+        """Takes the paths that the user found, unless the table has their like by now."""
+        found = tuple(place for place in reading.basis.table[announced:] if place not in self.table)
+        if self.table != reading.basis.table[:announced] and found:
+            wider = self.forecast.basis.with_table(self.table + found)
+            values = reading.basis.transfer_to(wider) @ reading.values
+            brought = self._kinds.path_sums(power(values))[len(self.table) :]
+            least = (4 + 2 * self._kinds.count) * reading.noise
+            found = tuple(found[index] for index in np.flatnonzero(brought > least))
+        table = (self.table + found)[: self._room]
+        self._set_table(table, reading.basis)
+
+    def _prune(self, total: float) -> None:
+        """Drops the path that brings least, if it brings little in both bands."""
+        self._until_pruning = _PRUNING_INTERVAL
+        self._set_table(self.table)
+        values, observed = self.forecast.history()
+        reading, uplink = self.forecast.newest, self.uplink
+        complete = observed.all(axis=1)
+        if len(self.table) < 2 or complete.sum() < _LEAST_EVIDENCE or not (total and uplink.signal):
+            return
+        assert reading is not None
+        terms = self._kinds.count
+        down = self.forecast.basis.losses(values[complete]) / total
+        up = (
+            uplink.basis.losses(np.array(uplink.history)) - 2 * terms * uplink.noise
+        ) / uplink.signal
+        loss = np.maximum(down, up)
+        weakest = int(loss.argmin())
+        if loss[weakest] < self._least / T["prune"]:
+            self._set_table(self.table[:weakest] + self.table[weakest + 1 :])
+            self._until_pruning = 2
+
+    def _set_table(self, table: Table, like: Basis | None = None) -> None:
+        self.uplink.rebase(table)
+        if table != self.forecast.basis.table:
+            self.forecast.rebase((like or self.forecast.basis).with_table(table))
+
+
+def _reading(exchange: Exchange, state: State) -> Reading:
+    values, levels = state.values, state.levels
+    noise = variance(levels.noise) + variance(levels.step) / 5
+    return Reading(
+        exchange.time,
+        exchange.basis.with_table(state.request.table),
+        values,
+        noise,
+        noise * int(np.count_nonzero(values)),
+        variance(levels.missing),
+        levels.averaged,
+    )

@@ -1,0 +1,203 @@
+"""What a station does alike for one user and for several."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..calibration import Calibration, CalibrationSource
+from ..core import limits
+from ..core.checks import finite_number, whole_number
+from ..core.link import Link
+from ..core.metrics import decibels
+from ..downlink import Reconstruction
+from ..downlink.announcement import MAX_FEEDBACK_BYTES
+from ..downlink.plan import check_link
+from ..downlink.reconstruction import with_verdict
+from ..estimation.options import checked_options
+from .basis import Basis, Samples, Table, TermKinds, Vector, energy
+from .chains import Chains
+from .grid import PathGrid
+from .messages import Settings
+from .pilot_fit import PILOTS_PER_TERM
+from .pilots import Pilots, most_symbols
+from .session import Exchange, Session
+
+MISMATCH = 0.1  # share of the channel; a report that is further off than this is flagged
+TOO_FAST = 0.1  # share of the channel by which predictions miss, one period ahead
+_SETTLED = 10  # reports after which the prediction has had its chance
+
+
+@dataclass(frozen=True, eq=False)
+class SentPilots:
+    """The pilots of one downlink burst.
+
+    Attributes:
+        symbols: How many OFDM symbols they take.
+        symbol, subcarrier: [pilot], where each is sent.
+        weights: [pilot, antenna] for the TX ports, calibration applied. None has over unit power.
+        control_weights: [antenna], a beam that covers the user's paths, or None for a burst that
+            should be heard everywhere.
+    """
+
+    symbols: int
+    symbol: NDArray[np.int64]
+    subcarrier: NDArray[np.int64]
+    weights: Samples
+    control_weights: Samples | None
+
+
+class StationBase:
+    def __init__(
+        self,
+        link: Link,
+        pilot_type: int,
+        comb: int,
+        feedback_bits: int | None,
+        self_calibrate: bool,
+        calibration: CalibrationSource,
+        options: dict[str, Any],
+    ) -> None:
+        check_link(link)
+        if checked_options(link, options).method == "published":
+            raise ValueError('the loops have no method "published"; plan_pilots has')
+        self.link, self._options = link, options
+        self.pilot_type, self.comb, self.feedback_bits = pilot_type, comb, feedback_bits
+        self._kinds = TermKinds(link.downlink, PathGrid(link))
+        self._chains = Chains(link, self_calibrate)
+        self._chains.set(calibration)
+        self._pilots = Pilots(link, self._kinds, 0, 1, ())
+        self._sent: tuple[Any, Any, Samples, Samples | None] | None = None
+
+    @property
+    def pilot_type(self) -> int:
+        """1 sends several OFDM symbols of pilots, and 2 a single one."""
+        return self._pilot_type
+
+    @pilot_type.setter
+    def pilot_type(self, value: int) -> None:
+        self._pilot_type = whole_number("pilot_type", value, 1, 2)
+
+    @property
+    def comb(self) -> int:
+        """One tone in this many carries a pilot."""
+        return self._comb
+
+    @comb.setter
+    def comb(self, value: int) -> None:
+        comb = whole_number("comb", value, 1, limits.MAX_SUBCARRIERS)
+        self._comb = min(comb, self.link.downlink_subcarriers)
+        self._most_symbols = most_symbols(self.link, self._comb)
+        self._tones = len(Pilots.tones_of(self.link, self._comb))
+
+    @property
+    def feedback_bits(self) -> int | None:
+        """A report takes at most `feedback_bits // 8 + 8` bytes. None or 0 sets no budget."""
+        return self._feedback_bits
+
+    @feedback_bits.setter
+    def feedback_bits(self, value: int | None) -> None:
+        unlimited = value is None or (value == 0 and not isinstance(value, bool))
+        self._feedback_bits = None if unlimited else whole_number("feedback_bits", value, 16, 2**31)
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The chains' responses that are in force, whether given or learnt."""
+        return self._chains.calibration
+
+    @property
+    def self_calibration(self) -> Any:
+        """How the learning of the chains stands, or None without `self_calibrate`."""
+        return self._chains.learner
+
+    def set_calibration(self, calibration: CalibrationSource) -> None:
+        """Takes a `Calibration`, its file, or None. The loop starts afresh."""
+        self._chains.set(calibration)
+        for session in self._all_sessions():
+            session.uplink.forget()
+
+    def _all_sessions(self) -> list[Session]:
+        raise NotImplementedError
+
+    def _new_session(self) -> Session:
+        return Session(self.link, self._kinds, self._options)
+
+    def _hear(self, session: Session, h_uplink: ArrayLike, time: float, most: int) -> bool:
+        """True if the scene is new. `most` is the number of pilot symbols that there may be."""
+        finite_number("time", time)
+        sounding = session.uplink.estimator._checked(h_uplink).astype(np.complex64, copy=False)
+        undo = self._chains.undo_rx
+        if undo is not None:
+            sounding = sounding * undo
+        room = max(most * self._tones // PILOTS_PER_TERM // self._kinds.count, 1)
+        if self._feedback_bits:
+            room = min(room, 1 + self._feedback_bits // 8)
+        return session.hear(sounding, time, room, self._feedback_bits)
+
+    def _settings(self, symbols: int) -> Settings:
+        return Settings(
+            symbols, self._comb, min((self._feedback_bits or 0) // 8, MAX_FEEDBACK_BYTES)
+        )
+
+    def _weights(self, symbols: int, beams: Table) -> tuple[Samples, Samples | None]:
+        """The pilots for the TX ports, and what takes the channel that they sound to the ports'."""
+        if self._pilots.key != (symbols, self._comb, beams):
+            self._pilots = Pilots(self.link, self._kinds, symbols, self._comb, beams)
+        pilots, undo = self._pilots, self._chains.undo_tx
+        if undo is None or not pilots.count:
+            return pilots.weights, None
+        if self._sent is None or self._sent[0] is not pilots or self._sent[1] is not undo:
+            weights = pilots.weights * undo[pilots.layout.subcarrier]
+            scale = 1 / np.linalg.norm(weights, axis=1).max()
+            self._sent = pilots, undo, weights * scale, 1 / (undo * scale)
+        return self._sent[2:]
+
+    def _take_report(self, session: Session, report: bytes) -> int | None:
+        if isinstance(report, bytes | bytearray | memoryview) and not len(report):
+            return None
+        exchange = session.take_report(report)
+        return None if exchange is None else exchange.sounding
+
+    def _reconstruct(self, session: Session | None, sounding: int | None) -> Reconstruction:
+        exchange = session.newest if session else None
+        if sounding is not None:
+            kept = reversed(session.exchanges.values()) if session else ()
+            exchange = next(
+                (each for each in kept if each.sounding == sounding and each.reading), None
+            )
+            if exchange is None:
+                raise ValueError(f"no report on sounding {sounding} has come, or it is too old")
+        if exchange is None or exchange.reading is None:
+            return with_verdict(np.zeros(self.link.downlink.shape, np.complex64), 0.0, True)
+        reading = exchange.reading
+        return self._csi(exchange, reading.basis, reading.values, reading.error + reading.missing)
+
+    def _predict(self, session: Session | None, time: float) -> Reconstruction:
+        time = finite_number("time", time)
+        if session is None or session.newest is None or session.forecast.newest is None:
+            held = self._reconstruct(session, None)  # of another scene, if there is any
+            held.estimated_nmse_db, held.model_mismatch = (3.0 if held.any() else 0.0), True
+            return held
+        forecast = session.forecast
+        csi = self._csi(session.newest, *session.predict(time))
+        csi.too_fast = forecast.count >= _SETTLED and forecast.miss > TOO_FAST
+        return csi
+
+    def _csi(
+        self, exchange: Exchange, basis: Basis, values: Vector, error: float
+    ) -> Reconstruction:
+        reading = exchange.reading
+        assert reading is not None
+        channel = basis.channel(values)
+        if exchange.transmit_chains is not None:
+            channel *= exchange.transmit_chains
+        total = energy(reading.values) + reading.missing
+        if not reading.error:
+            return with_verdict(channel, 0.0, True)
+        # What the uplink's paths leave unexplained, the downlink's leave too.
+        diffuse = max(exchange.unexplained - reading.missing / total, 0)
+        mismatch = (reading.error + reading.missing) / total + diffuse > MISMATCH
+        return with_verdict(channel, decibels(min(error / total + diffuse, 2)), mismatch)
