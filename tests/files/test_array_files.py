@@ -63,6 +63,8 @@ def test_zeros_and_nan_are_both_null_tones(tmp_path):
         (H[0, :, :1].T, None, H[0, :, :1]),
         (np.asfortranarray(H.astype(">c16")), None, H),
         (H.T, "antenna,subcarrier,snapshot", H),
+        (H.T, "element,frequencies,packets", H),
+        (H[:, :, :1], None, H[:, :, :1]),
         (H[0].T[:, None], "Antennas, Subcarriers", H[0]),
         (H[:, :, 0], "snapshot,subcarrier", H[:, :, :1]),
         (np.stack([H, H], 3), "snapshot,subcarrier,antenna,snapshot", H.repeat(2, 0)),
@@ -78,6 +80,10 @@ def test_axis_orders(tmp_path, stored, axes, expected):
     [
         (H[0].T, {}, "--axes antenna,subcarrier"),
         (H[0, :4], {}, "--axes"),
+        (channel(32, 64).T[None].repeat(3, 0), {}, "--axes snapshot,antenna,subcarrier"),
+        (channel(8, 64).T, {}, "--axes antenna,subcarrier"),
+        (channel(64, 1).T.repeat(100, 0), {}, "--axes snapshot,subcarrier"),
+        (channel(30, 3).T[None].repeat(500, 0), {}, "--axes"),
         (H.transpose(1, 2, 0), {}, "--axes subcarrier,"),
         (H, {"axes": "subcarrier,antenna"}, "names 2 axes"),
         (H, {"axes": "snapshot,subcarrier,antena"}, "nearest known one is 'antenna'"),
@@ -123,12 +129,12 @@ def test_a_list_of_frequencies_places_each_tone(tmp_path):
 
 def test_unknown_keys_name_the_nearest(tmp_path):
     path = tmp_path / "a.npz"
-    np.savez(path, left=H, right=-H, centre_freq_hz=CARRIER, subcarrier_spacing_hz=SPACING)
+    np.savez(path, left=H, right=-H, centr_freq_hz=CARRIER, subcarrier_spacing_hz=SPACING)
     with pytest.raises(ValueError, match=r"--key from: left \(3, 64, 4\), right"):
         read_measurement(path)
     with pytest.raises(ValueError, match="nearest known one is 'right'"):
         read_measurement(path, key="rihgt")
-    with pytest.raises(ValueError, match=r"'centre_freq_hz'; the nearest .* 'center_freq_hz'"):
+    with pytest.raises(ValueError, match=r"'centr_freq_hz'; the nearest .* 'center_freq_hz'"):
         read_measurement(path, key="right")
     assert_holds(read_measurement(path, key="right", carrier=CARRIER), -H)
 
@@ -247,11 +253,12 @@ def test_a_damaged_file_gives_an_error_that_names_it(tmp_path, name):
     path, random = tmp_path / name, np.random.default_rng(0)
     WRITERS[name](path, channel(8, 2))
     whole = path.read_bytes()
-    for length in range(0, len(whole) - 1, len(whole) // 40):
+    trials = 12 if name == "c.mat" else 40  # each opening of HDF5 forks
+    for length in range(0, len(whole) - 1, len(whole) // trials):
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=name):
             read_measurement(path, **BAND)
-    for _ in range(100):
+    for _ in range(2 * trials):
         altered = bytearray(whole)
         altered[random.integers(len(whole))] = random.integers(256)
         path.write_bytes(altered)

@@ -10,15 +10,28 @@ from .variables import join_parts
 
 ORDER = ("snapshot", "subcarrier", "antenna")
 _PARTS = "complex"  # an axis of two: the real and the imaginary part
-_SYNONYMS = {"frequency": "subcarrier", "tone": "subcarrier"}
+_SYNONYMS = {
+    **dict.fromkeys(("frequency", "frequencie", "freq", "tone"), "subcarrier"),
+    **dict.fromkeys(("packet", "frame", "sweep", "time", "user"), "snapshot"),
+    "element": "antenna",
+}
+# No band has fewer tones than a resource block. A simulator's may, on a large array.
+_FEWEST_TONES, _FEWEST_SIMULATED_TONES, _MOST_USUAL_ANTENNAS = 12, 8, 64
 
 Axes = tuple[str, ...]
 
 
-def parse_axes(text: str, shape: tuple[int, ...]) -> Axes:
-    """The name of each axis of `shape`. Axes of length 1 may go unnamed."""
+def parse_axes(text: str, shape: tuple[int, ...], of_cells: bool = False) -> Axes:
+    """The name of each axis of `shape`.
+
+    Axes of length 1 may go unnamed, and so may a first one that runs over a file's cells.
+    """
     words = [word.strip().lower().removesuffix("s") for word in text.split(",")]
     names = [one_of("axis", _SYNONYMS.get(word, word), (*ORDER, _PARTS)) for word in words]
+    # Names for all the axes that are longer than 1 include the cells' own.
+    leaves_first = len(names) != len(_long(shape)) or shape[:1] == (1,)
+    if of_cells and leaves_first and len(names) in (len(shape) - 1, len(_long(shape[1:]))):
+        return ("snapshot", *parse_axes(text, shape[1:]))
     if len(names) != len(shape):
         if len(names) != sum(length != 1 for length in shape):
             raise ValueError(f"--axes names {len(names)} axes, but the array's shape is {shape}")
@@ -30,26 +43,74 @@ def parse_axes(text: str, shape: tuple[int, ...]) -> Axes:
     return tuple(names)
 
 
-def guess_axes(shape: tuple[int, ...], tones: int | None, notes: list[str]) -> Axes:
-    """Accepts our own order where the shape speaks for it. `tones` is their number, if known."""
-    lengths = [length for length in shape if length != 1] if len(shape) != 3 else list(shape)
-    if sum(length != 1 for length in shape) == 1:
+def guess_axes(
+    shape: tuple[int, ...], tones: int | None, antennas: int | None, notes: list[str]
+) -> Axes:
+    """Only where no other reading is likely. `tones` and `antennas` are their numbers, if known."""
+    lengths = _long(shape)
+    if not lengths:
+        raise ValueError("the channel is a single number")
+    if len(lengths) == 1:
         return tuple(_with_single_axes(["subcarrier"], shape))
-    tones = tones or max(lengths, default=0)
-    if len(lengths) in (2, 3) and lengths[-2] == tones and lengths.count(tones) == 1:
-        names = list(ORDER[-len(lengths) :])
-        notes.append(f"shape {shape} is taken as {','.join(names)}; --axes changes that")
-        return parse_axes(",".join(names), shape)
-    example = ["snapshot"] * len(lengths)
-    if len(lengths) > 1:
-        tone_axis = lengths.index(tones if tones in lengths else max(lengths))
-        others = [axis for axis in range(len(lengths)) if axis != tone_axis]
-        example[tone_axis], example[min(others, key=lengths.__getitem__)] = ORDER[1:]
+    tone_axis = _tone_axis(lengths, tones, antennas)
+    others = [axis for axis in range(len(lengths)) if axis != tone_axis]
+    names = ["snapshot"] * len(lengths)
+    if tone_axis is not None:
+        names[tone_axis] = "subcarrier"
+        counted = [axis for axis in others if lengths[axis] == antennas]
+        is_last = tone_axis == len(lengths) - 2 and len(lengths) <= 3
+        if len(counted) == 1:
+            names[counted[0]] = "antenna"
+        elif antennas == 1 or (len(shape) == 3 and shape[1:] == (lengths[tone_axis], 1)):
+            pass
+        # A long axis after the tones is as likely to hold packets.
+        elif is_last and (lengths[-1] < _FEWEST_TONES or lengths[-1] == antennas):
+            names[-1] = "antenna"
+        else:
+            tone_axis = None
+    if tone_axis is None:
         raise ValueError(
             f"it is not clear what the axes of shape {shape} are; name them in order, such as "
-            f"--axes {','.join(example)}"
+            + " or ".join(f"--axes {each}" for each in _readings(lengths, tones))
         )
-    raise ValueError("the channel is a single number")
+    notes.append(taken_as(shape, tuple(names)))
+    return tuple(_with_single_axes(names, shape))
+
+
+def taken_as(shape: tuple[int, ...], axes: Axes) -> str:
+    return f"shape {shape} is taken as {','.join(axes)}; --axes changes that"
+
+
+def _tone_axis(lengths: list[int], tones: int | None, antennas: int | None) -> int | None:
+    """The only axis that can hold the tones."""
+    if tones in lengths:
+        return lengths.index(tones) if lengths.count(tones) == 1 else None
+    axes = list(range(len(lengths)))
+    if antennas is not None and lengths.count(antennas) == 1:
+        axes.remove(lengths.index(antennas))
+    longest = max(axes, key=lengths.__getitem__)
+    fewest = _FEWEST_TONES if lengths[longest] > _MOST_USUAL_ANTENNAS else _FEWEST_SIMULATED_TONES
+    rivals = [lengths[axis] for axis in axes if axis != longest]
+    return longest if max(rivals, default=0) < min(fewest, lengths[longest]) else None
+
+
+def _readings(lengths: list[int], tones: int | None) -> list[str]:
+    """The likeliest names of the axes."""
+    by_length = sorted(range(len(lengths)), key=lambda axis: -lengths[axis])
+    tone_axes = [axis for axis in by_length if lengths[axis] == tones] or [
+        axis for axis in by_length if lengths[axis] >= min(_FEWEST_SIMULATED_TONES, max(lengths))
+    ]
+    readings = []
+    for tone_axis in tone_axes[:2]:
+        others = [axis for axis in reversed(by_length) if axis != tone_axis]
+        for antenna_axis in [*others, None][:2]:
+            roles = {tone_axis: "subcarrier", antenna_axis: "antenna"}
+            readings.append(",".join(roles.get(axis, "snapshot") for axis in range(len(lengths))))
+    return sorted(readings, key=lambda text: not text.startswith("snapshot"))
+
+
+def _long(shape: tuple[int, ...]) -> list[int]:
+    return [length for length in shape if length != 1]
 
 
 def arranged_shape(shape: tuple[int, ...], axes: Axes) -> tuple[int, ...]:

@@ -8,9 +8,26 @@ import numpy as np
 from ..core import limits
 from .csv_cells import Row, is_complex, is_missing, is_number
 from .csv_columns import Column
-from .variables import SETTINGS
+from .statements import setting_unit
 
 _SEARCHED_ROWS = 300
+_BEGIN = re.compile(r"BEGIN\b\s*(\w*?)(?:_DATA)?", re.IGNORECASE)
+
+
+def split_blocks(rows: list[Row]) -> dict[str, list[Row]]:
+    """A network analyser writes a table for each of its channels, after a line `BEGIN CH1_DATA`."""
+    starts = {
+        at: match[1]
+        for at, row in enumerate(rows)
+        if row.cells[0][:1] in "Bb" and (match := _BEGIN.fullmatch(" ".join(row.cells).strip()))
+    }
+    if len(starts) < 2:
+        return {"": rows}
+    names = list(starts.values())
+    if len(set(names)) < len(names) or not all(names):
+        names = [f"table{at + 1}" for at in range(len(names))]
+    edges = [0, *list(starts)[1:], len(rows)]
+    return {name: rows[a:b] for name, (a, b) in zip(names, itertools.pairwise(edges), strict=True)}
 
 
 def split_sections(rows: list[Row]) -> tuple[list[Row], list[str] | None, list[Row]]:
@@ -63,7 +80,7 @@ def _looks_spoilt(row: Row, numbers: int, data: Row, usual: int) -> bool:
 
 
 def _is_setting(row: Row) -> bool:
-    return row.cells[0].lower().replace(" ", "_") in SETTINGS
+    return setting_unit(row.cells[0]) is not None
 
 
 def _is_numbered_header(rows: list[Row]) -> bool:

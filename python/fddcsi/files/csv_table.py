@@ -1,30 +1,57 @@
-"""A channel in a table: one row for each tone (wide), or for each tone and antenna (long)."""
+"""A channel in one table: one row for each tone (wide), or for each tone and antenna (long)."""
 
 import itertools
 import math
 import re
 from collections import defaultdict
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.units import parse_quantity
 from . import csv_cells
 from .axes import check_limits
-from .csv_cells import is_complex, is_missing, is_number
-from .csv_columns import COORDINATES, PARTS, Column, natural_key, nearest_name
+from .csv_cells import Row, is_complex, is_missing, is_number
+from .csv_columns import COORDINATES, PARTS, Column, nearest_name
 from .csv_sections import split_sections, table_width
-from .variables import SETTINGS, Variable, join_parts
+from .ordering import natural_key
+from .polar import linear_magnitude, phasor
+from .statements import setting_unit
+from .traces import Ports, Trace, parameter_name, parse_ports
+from .variables import SETTINGS, join_parts
 
 _SAMPLED_CELLS = 20000
-_SETTING = re.compile(r"\W*([a-z][\w ]*?)\s*[=:\t]\s*(.+?)\s*", re.IGNORECASE)
+_RENAME = "in the file or with --columns"
+# With as many columns of values as this and none for the tones, the columns may be the tones.
+_MANY_COLUMNS = 12
+_SETTING = re.compile(r"\W*([a-z][\w ()\[\]]*?)\s*[=:\t]\s*(.+?)\s*", re.IGNORECASE)
+
+
+@dataclass
+class _Group:
+    """The columns of one antenna or trace, by their roles."""
+
+    label: tuple[str, ...]
+    parts: dict[str, Column]
+    ports: Ports | None
+
+    @property
+    def is_whole(self) -> bool:
+        roles = self.parts.keys()
+        is_polar = roles & {"magnitude", "db"} and roles & {"degrees", "radians", "phase"}
+        return bool("complex" in roles or {"re", "im"} <= roles or is_polar)
 
 
 class CsvTable:
-    """`columns` names the columns in place of the header; `decimal` is "point" or "comma"."""
+    """`columns` names the columns in place of the header; `decimal` is "point" or "comma".
 
-    def __init__(self, text: str, columns: str | None, decimal: str | None, notes: list[str]):
+    Attributes:
+        traces: One for each column of complex values, or pair of columns.
+    """
+
+    def __init__(self, rows: list[Row], columns: str | None, decimal: str | None, notes: list[str]):
         self._notes = notes
-        self._preamble, names, self._rows = split_sections(csv_cells.split_rows(text))
+        self._preamble, names, self._rows = split_sections(rows)
         self._width = table_width(self._rows, names)
         if columns is not None:
             names = _given_names(columns, self._width)
@@ -36,24 +63,25 @@ class CsvTable:
         self._mark = {"point": ".", "comma": ","}.get(decimal or "") or csv_cells.decimal_mark(
             cell for row in self._sample for cell in row.cells
         )
+        self._groups, self._unused = self._grouped()
+        self.traces = [_trace(group, at) for at, group in enumerate(self._groups)]
 
-    def variables(self) -> dict[str, Variable]:
+    @property
+    def has_own_frequencies(self) -> bool:
+        """Whether each trace has its column of frequencies, as some network analysers write."""
+        return sum(column.role == "frequency" for column in self._unused) > 1
+
+    def arrays(self, chosen: list[int]) -> dict[str, object]:
         """`h` is [snapshot, subcarrier, antenna], or a matrix if nothing says what the rows are."""
-        try:
-            return {name: Variable.of(value) for name, value in self._arrays().items()}
-        except ValueError as error:
-            # A misspelt column is the likely cause of whatever went wrong.
-            raise ValueError("; ".join([str(error), *self._notes])) from None
-
-    def _arrays(self) -> dict[str, object]:
-        values, unused = self._values()
-        coordinates = self._coordinates(unused)
+        groups = [self._groups[at] for at in chosen]
+        values = np.stack([self._join(group.parts) for group in groups], axis=1)
+        coordinates = self._coordinates(groups)
         arrays = self._settings()
         if "valid" in coordinates:
             values[self._real(coordinates.pop("valid")) == 0] = np.nan
         if "antenna" in coordinates and values.shape[1] > 1:
             raise ValueError("it has both an antenna column and several columns of values")
-        if not coordinates and not self._named:
+        if not coordinates.keys() - {"snapshot"} and self._may_be_turned(groups):
             return arrays | {"h": values}
 
         snapshots, snapshot = self._labels(coordinates.get("snapshot"))
@@ -72,8 +100,16 @@ class CsvTable:
         h[place] = values
         return arrays | {"h": h.reshape(*shape[:2], -1)}
 
-    def _values(self) -> tuple[np.ndarray, list[Column]]:
-        """The complex values [row, antenna], and the columns that they leave."""
+    def _may_be_turned(self, groups: list[_Group]) -> bool:
+        """Wi-Fi tools write a row for each packet and a column for each tone."""
+        roles = {Column.named(0, word).role for group in groups for word in group.label}
+        are_antennas = "antenna" in roles or any(group.ports for group in groups)
+        return not self._named or (
+            len(groups) >= _MANY_COLUMNS and ("subcarrier" in roles or not are_antennas)
+        )
+
+    def _grouped(self) -> tuple[list[_Group], list[Column]]:
+        """The columns of values, and those that they leave."""
         groups: dict[tuple[tuple[str, ...], int], dict[str, Column]] = defaultdict(dict)
         unused = []
         for column in self._columns:
@@ -92,11 +128,29 @@ class CsvTable:
                 "no column holds complex values, or is named as their parts (re and im, or "
                 "magnitude and phase); name the columns, such as --columns frequency_hz,re,im"
             )
-        keys = list(groups)
-        numbered = [" ".join(label) for label, _ in keys if any(map(str.isdigit, label))]
-        if len(set(numbered)) == len(keys):
-            keys.sort(key=lambda key: natural_key(" ".join(key[0])))
-        return np.stack([self._join(groups[key]) for key in keys], axis=1), unused
+        found = [
+            _Group(label, parts, next(iter(parts.values())).ports)
+            for (label, _), parts in groups.items()
+        ]
+        self._name_parameters(found)
+        found = _with_halves_joined(found)
+        numbered = {group.label for group in found if any(map(str.isdigit, group.label))}
+        # "sc-28" may count up from below zero, which only the columns' order shows.
+        is_signed = any(re.search(r"-\d", column.name) for column in self._columns)
+        if len(numbered) == len(found) and not is_signed:
+            found.sort(key=lambda group: natural_key(" ".join(group.label)))
+        return found, unused
+
+    def _name_parameters(self, groups: list[_Group]) -> None:
+        """Anritsu lists its traces' S-parameters above the table."""
+        if any(re.fullmatch(r"s (\d|\d0)", " ".join(group.label)) for group in groups):
+            for group in groups:  # s9, s10 and s11 only count something
+                group.ports = None
+        for row in self._preamble:
+            title, _, rest = " ".join(row.cells).partition(":")
+            if title.strip().lower() == "parameter" and len(rest.split()) == len(groups):
+                for group, name in zip(groups, rest.split(), strict=True):
+                    group.ports = group.ports or parse_ports(name)
 
     def _join(self, parts: dict[str, Column]) -> np.ndarray:
         if "complex" in parts:
@@ -104,25 +158,23 @@ class CsvTable:
         if {"re", "im"} <= parts.keys():
             return join_parts(self._real(parts["re"]), self._real(parts["im"]))
         size = parts.get("magnitude") or parts.get("db")
-        turn = parts.get("radians") or parts.get("degrees")
+        turn = parts.get("radians") or parts.get("degrees") or parts.get("phase")
         if size and turn:
-            magnitude, phase = self._real(size), self._real(turn)
-            with np.errstate(over="ignore", invalid="ignore"):
-                magnitude = 10 ** (magnitude / 20) if size.role == "db" else magnitude
-                phase = np.radians(phase) if turn.role == "degrees" else phase
-                return magnitude * np.exp(1j * phase)
-        if size and "phase" in parts:
-            raise ValueError(
-                f"{parts['phase']} may be in degrees or radians; add deg or rad to its name, in "
-                "the file or with --columns"
+            magnitude = linear_magnitude(
+                self._real(size), size.role == "db", size, f"add dB to its name, {_RENAME}"
             )
+            unit = None if turn.role == "phase" else turn.role
+            cure = f"add deg or rad to its name, {_RENAME}"
+            with np.errstate(invalid="ignore"):
+                return magnitude * phasor(self._real(turn), unit, turn, cure, self._notes)
         raise ValueError(
             f"{next(iter(parts.values()))} lacks the other half of its complex number; rename the "
             "columns in the file or with --columns"
         )
 
-    def _coordinates(self, unused: list[Column]) -> dict[str, Column]:
+    def _coordinates(self, groups: list[_Group]) -> dict[str, Column]:
         coordinates: dict[str, Column] = {}
+        unused = self._unused
         if not self._named and any(map(self._is_filled, unused)):
             if any(map(self._is_filled, [column for column in unused if column.index])):
                 raise ValueError(
@@ -130,12 +182,32 @@ class CsvTable:
                     "frequency_hz,antenna,h"
                 )
             return {"frequency": Column(0, "", "frequency")}
+        if self.has_own_frequencies:
+            coordinates["frequency"] = self._shared_frequencies(groups)
+            unused = [column for column in unused if column.role != "frequency"]
         for column in unused:
             if column.role in COORDINATES:
                 first = coordinates.setdefault(str(column.role), column)
                 if first is not column:
                     raise ValueError(f"{first} and {column} both give the {column.role}")
         return coordinates
+
+    def _shared_frequencies(self, groups: list[_Group]) -> Column:
+        """A trace's frequencies stand before it."""
+        columns = [column for column in self._unused if column.role == "frequency"]
+        starts = [min(part.index for part in group.parts.values()) for group in self._groups]
+        for first, second in itertools.pairwise(columns):
+            if not any(first.index < start < second.index for start in starts):
+                raise ValueError(f"{first} and {second} both give the frequency")
+        own = [
+            next((c for c in reversed(columns) if c.index < part.index), columns[0])
+            for group in groups
+            for part in group.parts.values()
+        ]
+        for other in set(own) - {own[0]}:
+            if other.unit != own[0].unit or self._filled(other) != self._filled(own[0]):
+                raise ValueError(f"{own[0]} and {other} differ; choose one trace with --key")
+        return own[0]
 
     def _note_unknown(self, unused: list[Column]) -> None:
         for column in unused:
@@ -214,11 +286,48 @@ class CsvTable:
             joint = " " if re.search("[=:]", cells[0]) else "\t"
             match = _SETTING.fullmatch((cells[0] + joint + " ".join(cells[1:]))[:200])
             if match:
-                name = match[1].lower().replace(" ", "_")
+                name = "_".join(re.findall(r"\w+", match[1].lower()))
                 # Other names are passed on so that a misspelt one can be pointed out.
-                unit = SETTINGS.get(name)
-                settings[name] = self._quantity(match[2], unit) if unit else ""
+                settings |= self._setting(name, match[2])
         return {name: value for name, value in settings.items() if name not in ("h", "valid")}
+
+    def _setting(self, name: str, text: str) -> dict[str, object]:
+        unit = setting_unit(name)
+        if unit is None:
+            return {name: ""}
+        try:
+            value = self._quantity(text, unit)
+        except ValueError:
+            if name in SETTINGS:
+                raise
+            return {name: ""}
+        if is_number(text) or is_missing(text):
+            return {name: value}
+        return {re.sub("_?([kmg]?hz|_[cm]?m)$", "", name) + f"_{unit.lower()}": value}
+
+
+def _with_halves_joined(groups: list[_Group]) -> list[_Group]:
+    """An analyser may show one S-parameter's magnitude in one trace, and its phase in another."""
+    joined: list[_Group] = []
+    halves: dict[Ports, _Group] = {}
+    for group in groups:
+        if group.ports and not group.is_whole:
+            first = halves.setdefault(group.ports, group)
+            if not first.parts.keys() & group.parts.keys():
+                first.parts |= group.parts
+                continue
+        joined.append(group)
+    return joined
+
+
+def _trace(group: _Group, at: int) -> Trace:
+    label = re.sub(r" (?=\d)", "", " ".join(group.label)).replace(" ", "_")
+    names = [label if label.strip("0123456789") else f"trace{label or at + 1}"]
+    if group.ports:
+        parameter = parameter_name(group.ports)
+        own = names[0].replace(parameter.lower(), "").strip("_")
+        names = [f"{own}_{parameter}", own, parameter] if own else [parameter]
+    return Trace(tuple(names), group.ports)
 
 
 def _given_names(columns: str, width: int) -> list[str]:

@@ -20,10 +20,15 @@ def check_new(path: FilePath, overwrite: bool = False) -> None:
         raise IsADirectoryError(f"{path} is a directory; give a file name")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no directory {target.parent}")
-    if os.path.lexists(target) and not overwrite and not _is_stream(target):
+    if holds_data(target) and not overwrite:
         raise _exists(path)
     if not os.access(target if target.exists() else target.parent, os.W_OK):
         raise PermissionError(f"cannot write {path}: permission denied")
+
+
+def holds_data(path: FilePath) -> bool:
+    """Whether writing to `path` would replace something."""
+    return os.path.lexists(path) and not _is_stream(Path(path)) and not os.path.isdir(path)
 
 
 def create(path: FilePath, overwrite: bool = False) -> io.FileIO:

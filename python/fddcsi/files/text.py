@@ -28,6 +28,11 @@ def read_text(path: FilePath, limit: int = limits.MAX_TEXT_BYTES) -> str:
         data = b"" if too_large else file.read(limit + 1)
     if too_large or len(data) > limit:
         raise ValueError(f"{path} is over the limit of {limit} bytes for this kind of file")
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: object) -> str:
+    """What `read_text` gives for a file of these bytes."""
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..core import limits
 from ..core.checks import one_of
+from .polar import linear_magnitude
+from .traces import parameter_name, parse_ports
 from .variables import Variable
 
 SUFFIX = re.compile(r"\.(?:s(\d+)p|ts)", re.IGNORECASE)
 # The fields of the option line, each with its default first.
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))
-_PARAMETER = re.compile(r"s(?:(\d)(\d)|(\d+)_(\d+))")
 _NOISE_VALUES = 5
 
 
@@ -34,6 +35,10 @@ def touchstone_variables(path: Path, text: str, key: str | None) -> dict[str, Va
         raise ValueError(f"its numbers do not fill whole {ports}-port matrices; is it cut short?")
     if points > limits.MAX_SUBCARRIERS:
         raise ValueError(f"{points} frequencies are over the limit of {limits.MAX_SUBCARRIERS}")
+
+    if " ma " in options:
+        numbers = np.array([word for row in rows for word in row], float).reshape(points, -1)
+        linear_magnitude(numbers[:, 1::2], False, "a magnitude", "put DB into its option line")
 
     # Releases differ in which comments and version 2 keywords they survive, so they get none.
     plain = io.StringIO("\n".join([options, *map(" ".join, rows), ""]))
@@ -107,16 +112,15 @@ def _parameters(key: str | None, ports: int) -> list[tuple[int, int]]:
     if key is None:
         if ports <= 2:
             return [(ports - 1, 0)]
-        example = ",".join(f"S{to}{'_' * (to > 9)}1" for to in range(2, ports + 1))
+        example = ",".join(parameter_name((to, 1)) for to in range(2, ports + 1))
         raise ValueError(
             f"it has {ports} ports; say which S-parameters are the array's antennas, in order, "
             f"such as --key {example}"
         )
     pairs = []
     for name in key.split(","):
-        match = _PARAMETER.fullmatch(name.strip().lower())
-        pair = [int(port) for port in match.groups() if port] if match else [0]
-        if not 1 <= min(pair) <= max(pair) <= ports:
+        pair = parse_ports(name) if re.fullmatch(r"\s*[sS][\d_]+\s*", name) else None
+        if pair is None or max(pair) > ports:
             raise ValueError(f"--key {name} is not an S-parameter of {ports} ports, such as S21")
         pairs.append((pair[0] - 1, pair[1] - 1))
     if len(set(pairs)) < len(pairs):

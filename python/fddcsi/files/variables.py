@@ -14,6 +14,7 @@ import numpy as np
 from ..core import limits
 
 MAX_VARIABLES = 4096
+MAX_MEMBERS = 1 << 16  # counting the arrays inside cells and structs
 # The single numbers that a file may state beside its channel, with their units.
 SETTINGS = {"center_freq_hz": "Hz", "subcarrier_spacing_hz": "Hz", "element_spacing_m": "m"}
 PICKLED = (

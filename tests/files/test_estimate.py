@@ -1,4 +1,4 @@
-"""`fddcsi estimate` and `fddcsi evaluate`."""
+"""`fddcsi estimate`."""
 
 import csv
 import io
@@ -65,16 +65,14 @@ def test_single_antennas_and_empty_snapshots(fddcsi, tmp_path):
     ]
     assert [len(each["paths"]) > 0 for each in snapshots] == [False] * 4 + [True] * 8
     assert snapshots[4]["paths"][0]["angle_rad"] is None
-    assert json.loads(fddcsi("evaluate", path, "--json"))["snapshots"] == 2
 
 
-@pytest.mark.parametrize("command", ["estimate", "evaluate"])
-def test_a_plot_replaces_nothing_unasked(fddcsi, measured, tmp_path, command):
+def test_a_plot_replaces_nothing_unasked(fddcsi, measured, tmp_path):
     plot = tmp_path / "plot.png"
     plot.write_text("precious")
-    assert "--force" in fddcsi(command, measured, "--plot", plot, status=1)
+    assert "--force" in fddcsi("estimate", measured, "--plot", plot, status=1)
     assert plot.read_text() == "precious"
-    fddcsi(command, measured, "--plot", plot, "--force")
+    fddcsi("estimate", measured, "--plot", plot, "--force")
     assert plot.read_bytes().startswith(b"\x89PNG")
 
 
@@ -83,12 +81,9 @@ def test_a_plot_replaces_nothing_unasked(fddcsi, measured, tmp_path, command):
     [
         (["estimate", "--snapshots", "1-3"], "from 0 to 2"),
         (["estimate", "--max-paths", "0"], "max_paths"),
-        (["evaluate", "--uplink-width", "50M", "--downlink-width", "50M"], "overlap"),
-        (["evaluate", "--downlink-carrier", "3.8G"], "3460 to 3539.6875 MHz"),
-        (["evaluate", "--uplink-width", "45"], "at least 8"),
-        (["evaluate", "--comb", "0"], "comb"),
-        (["evaluate", "--snr", "nan"], "snr"),
-        (["evaluate", "--seed", "-1"], "seed"),
+        (["estimate", "--array", "4y2"], "columns x rows"),
+        (["estimate", "--skip-tones", "3..1"], "ascending ranges"),
+        (["estimate", "--skip-antennas", "0..3"], "no measured tone or antenna is left"),
     ],
 )
 def test_a_mistake_is_named(fddcsi, measured, words, message):
@@ -97,3 +92,15 @@ def test_a_mistake_is_named(fddcsi, measured, words, message):
 
 def test_a_missing_file_is_named(fddcsi, tmp_path):
     assert "a.npz: no such file" in fddcsi("estimate", tmp_path / "a.npz", status=1)
+
+
+def test_a_fit_that_explains_little_says_so(measured, tmp_path, capsys):
+    assert main(["estimate", str(measured)]) == 0
+    assert "explain" not in capsys.readouterr().err
+    shuffled = H.copy()
+    shuffled[1] = np.random.default_rng(0).permutation(H[1])
+    assert main(["estimate", str(save(tmp_path / "a.npz", shuffled)), "--json"]) == 0
+    printed = capsys.readouterr()
+    warning = json.loads(printed.out)["notes"][-1]
+    assert warning in printed.err and "in 1 of 3 snapshot(s) the paths explain only" in warning
+    assert "--tone-numbers" in warning and "--positions" in warning

@@ -1,0 +1,63 @@
+"""A text file of one or several tables, and the traces in them that are the antennas."""
+
+from typing import Any
+
+import numpy as np
+
+from .csv_cells import split_rows
+from .csv_sections import split_blocks
+from .csv_table import CsvTable
+from .options import ReadOptions
+from .traces import Trace, choose_traces
+from .variables import Variable
+
+
+def csv_variables(
+    text: str, options: ReadOptions, notes: list[str]
+) -> tuple[dict[str, Variable], bool]:
+    """The variables, and whether they come from a network analyser."""
+    try:
+        tables = {
+            name: CsvTable(rows, options.columns, options.decimal, notes)
+            for name, rows in split_blocks(split_rows(text)).items()
+        }
+        places = [(name, at) for name, table in tables.items() for at in range(len(table.traces))]
+        traces = [_in_table(name, tables[name].traces[at]) for name, at in places]
+        chosen = [places[at] for at in choose_traces(traces, options.key, notes)]
+        arrays = _arrays(tables, chosen)
+    except ValueError as error:
+        # A misspelt column is the likely cause of whatever went wrong.
+        raise ValueError("; ".join([str(error), *(n for n in notes if "ignored" in n)])) from None
+    has_parameters = any(trace.ports for trace in traces)
+    has_traces = len(tables) > 1 or any(table.has_own_frequencies for table in tables.values())
+    has_traces = has_traces or any(trace.names[0].startswith("trc") for trace in traces)
+    if has_traces and not has_parameters and options.key is None and len(traces) > 1:
+        names = ", ".join(trace.names[0] for trace in traces)
+        notes.append(
+            f"it does not say what each trace measures, so {names} are taken as the antennas; "
+            "--key chooses among them"
+        )
+    variables = {name: Variable.of(value) for name, value in arrays.items()}
+    return variables, has_parameters or has_traces
+
+
+def _in_table(table: str, trace: Trace) -> Trace:
+    if not table:
+        return trace
+    return Trace((f"{table}.{trace.names[0]}", *trace.names, table), trace.ports)
+
+
+def _arrays(tables: dict[str, CsvTable], chosen: list[tuple[str, int]]) -> dict[str, Any]:
+    first = chosen[0][0]
+    if all(name == first for name, _ in chosen):
+        return tables[first].arrays([at for _, at in chosen])
+    parts = [tables[name].arrays([at]) for name, at in chosen]
+    for (name, _), part in zip(chosen, parts, strict=True):
+        tones = [key for key in {*part, *parts[0]} if key.startswith(("frequency", "subcarrier"))]
+        if np.shape(part["h"]) != np.shape(parts[0]["h"]) or not all(
+            np.array_equal(part.get(key, ()), parts[0].get(key, ())) for key in tones
+        ):
+            raise ValueError(
+                f"the frequencies of {first} and {name} differ; choose one of them with --key"
+            )
+    return parts[0] | {"h": np.concatenate([part["h"] for part in parts], axis=-1)}
