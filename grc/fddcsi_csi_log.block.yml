@@ -17,7 +17,7 @@ parameters:
   dtype: bool
   default: 'False'
   options: ['False', 'True']
-  option_labels: ['No', 'Yes']
+  option_labels: ['No, number each run', 'Yes']
 - id: with_csi
   label: Contents
   dtype: bool
@@ -44,15 +44,17 @@ asserts:
 
 templates:
   imports: from gnuradio import fddcsi
-  make: fddcsi.csi_log(${link}, ${path}, overwrite=${overwrite}, max_paths=${max_paths}, with_csi=${with_csi})
+  make: fddcsi.csi_log(${link}, ${path}, overwrite=${overwrite}, max_paths=${max_paths}, with_csi=${with_csi}, numbered=True)
 
 documentation: |-
   Logs one record for each sounding to a .npy file, which numpy.load and fddcsi.read_csi_log open, even while it grows or after the program was killed.
 
-  paths: PDUs of path gains, with delay (s) and angle (rad).
-  csi: PDUs of the downlink channel [subcarrier, antenna]. Each joins the record of the paths with the same pdu_num and rx_time.
+  paths: PDUs of path gains, with delay (s), angle and elevation (rad).
+  csi: PDUs of the downlink channel [subcarrier, antenna]. Each joins the record of the paths with the same user, pdu_num and rx_time.
 
   Most Paths: the room in each record. Any further paths, the weakest, are left out and counted.
+
+  Overwrite: if not, later runs go to csi-2.npy, csi-3.npy and so on.
 
   If the disk fills up, what does not fit is counted with a warning and the flowgraph carries on.
 

@@ -30,7 +30,7 @@ templates:
 documentation: |-
   Replays a SigMF recording once, in place of a USRP Source, as fast as the flowgraph takes it. Set the blocks after it to lossless.
 
-  Recording: a .sigmf-meta, .sigmf-collection or .sigmf file of any complex sample format. Its rate and channel count must be the link's.
+  Recording: a .sigmf-meta, .sigmf-collection or archive (.sigmf, .sigmf.gz, .sigmf.xz, .sigmf.zip) of any complex sample format. Its rate and channel count must be the link's.
 
   out: complex samples, full scale 1.0. One stream for each antenna of the link (uplink), or one (downlink). The first sample of each capture carries the tags rx_time, rx_rate (samples/s) and rx_freq (Hz) on every stream, with gr-uhd's types.
 

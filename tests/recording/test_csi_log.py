@@ -1,3 +1,4 @@
+import ast
 import subprocess
 import sys
 
@@ -5,6 +6,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import gr
+from gnuradio.fddcsi import read_measurement
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
 from gnuradio.fddcsi.blocks.pdu import DeviceTime, make_pdu
 from gnuradio.fddcsi.recording import csi_log, read_csi_log
@@ -125,7 +127,7 @@ def test_bad_pdus_are_counted(tmp_path):
 
 
 def test_a_full_disk_is_counted_and_the_log_stays_whole(tmp_path, monkeypatch):
-    limit_disk(monkeypatch, 8000)
+    limit_disk(monkeypatch, 10000)
     log = csi_log(LINK, tmp_path / "log.npy")
     top, paths = connect(log, "paths")
     with running(top):
@@ -138,8 +140,12 @@ def test_a_full_disk_is_counted_and_the_log_stays_whole(tmp_path, monkeypatch):
 
 def test_nothing_is_overwritten_unasked(tmp_path):
     (tmp_path / "log.npy").write_text("precious")
-    with pytest.raises(FileExistsError):
+    with pytest.raises(FileExistsError, match="overwrite=True") as refusal:
         csi_log(LINK, tmp_path / "log.npy")
+    assert "--force" not in str(refusal.value)
+    for name in ("log-2.npy", "log-3.npy"):
+        assert csi_log(LINK, tmp_path / "log.npy", numbered=True).path == str(tmp_path / name)
+        assert len(read_csi_log(tmp_path / name)) == 0
     assert (tmp_path / "log.npy").read_text() == "precious"
 
 
@@ -175,7 +181,32 @@ VERSION_1 = (
 )
 
 
-def test_version_1_a_cut_copy_and_a_newer_version(tmp_path):
+VERSION_2 = (
+    "[('version', '<i8'), ('user', '<i8'), ('pdu_num', '<i8'), ('rx_seconds', '<i8'), "
+    "('rx_fraction', '<f8'), ('subcarrier_spacing', '<f8'), ('uplink_carrier', '<f8'), "
+    "('downlink_carrier', '<f8'), ('element_spacing', '<f8'), ('snr_db', '<f8'), "
+    "('frequency_offset', '<f8'), ('noise_variance', '<f8'), ('residual_power', '<f8'), "
+    "('positions', '<f8', (2, 3)), ('polarisation', '|i1', (2,)), ('clipped', '|b1'), "
+    "('calibrating', '|b1'), ('path_count', '<i8'), ('delay', '<f8', (2,)), "
+    "('angle', '<f8', (2,)), ('elevation', '<f8', (2,)), ('gain', '<c8', (2,)), "
+    "('path_id', '<i8', (2,)), ('estimated_nmse_db', '<f8'), ('model_mismatch', '|b1'), "
+    "('feedback_bytes', '<i8'), ('announcement_bytes', '<i8'), ('csi', '<c8', (3, 2)), "
+    "('has_csi', '|b1')]"
+)
+
+
+def test_version_1_opens_whole(tmp_path):
+    records = np.ones(3, ast.literal_eval(VERSION_1))
+    records["csi"] = np.arange(1, 19).reshape(3, 3, 2) * 1j
+    records["downlink_carrier"], records["has_csi"][1] = 3.8e9, False
+    np.save(tmp_path / "log.npy", records)
+    assert read_csi_log(tmp_path / "log.npy").tobytes() == records.tobytes()
+    logged = read_measurement(tmp_path / "log.npy")
+    np.testing.assert_array_equal(logged.h, records["csi"][[0, 2]])
+    assert (logged.carrier, logged.element_spacing) == (3.8e9, 1)
+
+
+def test_version_2_a_cut_copy_and_a_newer_version(tmp_path):
     path = tmp_path / "log.npy"
     log = csi_log(LINK, path, max_paths=2)
     top, csi = connect(log, "csi")
@@ -184,14 +215,39 @@ def test_version_1_a_cut_copy_and_a_newer_version(tmp_path):
             csi.send(csi_pdu(number))
         wait_for_count(log, "csi", 3)
     records = np.load(path)
-    assert VERSION_1.encode() in path.read_bytes() and records["version"].tolist() == [1, 1, 1]
+    assert VERSION_2.encode() in path.read_bytes() and records["version"].tolist() == [2, 2, 2]
+    assert not records["user"].any() and (records["elevation"] == 0).all()
     path.write_bytes(path.read_bytes()[:-1])
     assert read_csi_log(path)["pdu_num"].tolist() == [0, 1]
 
-    records["version"] = 2
+    records["version"] = 3
     np.save(path, records)
-    with pytest.raises(ValueError, match="version 2"):
-        read_csi_log(path)
+    for read in (read_csi_log, read_measurement):
+        with pytest.raises(ValueError, match="version 3"):
+            read(path)
     np.save(path, np.ones(3))
     with pytest.raises(ValueError, match="not a CSI log"):
         read_csi_log(path)
+
+
+def test_users_elevations_and_two_polarisations(tmp_path):
+    link = make_link(antennas=None, array="1x2x2", subcarriers=3)
+    log = csi_log(link, tmp_path / "log.npy", max_paths=3)
+    top, paths, csi = connect(log, "paths", "csi")
+    gain, channel = np.array([[1, 2j], [3, 4j]]), np.arange(1, 13).reshape(3, 4) * 1j
+    meta = sounding(5, 2) | {"elevation": np.array([0.2, -0.3])}
+    with running(top):
+        for user in (0, 7):  # the same number and time
+            paths.send(make_pdu(meta | {"user": user}, gain * (1 + user)))
+        paths.send(make_pdu(meta, gain[:, 0]))
+        wait_for_count(log, "invalid", 1)
+        for user in (0, 9):
+            csi.send(make_pdu(meta | {"user": user, "path_gain": gain.ravel()}, channel))
+        wait_for_count(log, "csi", 2)
+    records = read_csi_log(tmp_path / "log.npy")
+    assert records[["user", "has_csi"]].tolist() == [(0, True), (7, False), (9, True)]
+    np.testing.assert_array_equal(records["gain"][:, :2], [gain, 8 * gain, gain])
+    np.testing.assert_array_equal(records["elevation"][1], [0.2, -0.3, np.nan])
+    logged = read_measurement(tmp_path / "log.npy")
+    assert logged.array == link.array and logged.carrier == link.downlink_carrier
+    np.testing.assert_array_equal(logged.h, [channel, channel])

@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 from gnuradio import fddcsi
+from gnuradio.fddcsi.blocks.pdu import DeviceTime
 from gnuradio.fddcsi.cli import main
 from support.disks import limit_disk
 from support.flowgraphs import wait_until
@@ -42,13 +43,13 @@ def record_soundings(link, count, gap_before=None):
     tags = uhd_tags(0, EPOCH, 0.25, link.sample_rate, 3.5e9)
     if gap_before:
         tags += uhd_tags(gap_before * period, EPOCH + 9, 0.25, link.sample_rate, 3.5e9)
-    record(link, "run", streams.astype(np.complex64), lambda channel: tags, datatype="ci16")
-    return period
+    sink = record(link, "run", streams.astype(np.complex64), lambda _: tags, datatype="ci16")
+    return period, sink
 
 
 @pytest.mark.parametrize("options", [[], ["--tracking"]])
 def test_every_sounding_comes_out_in_order_and_on_time(link, capfd, options):
-    period = record_soundings(link, 300, gap_before=200)
+    period, _ = record_soundings(link, 300, gap_before=200)
     assert (
         main(["replay", "run", "--link", "link.toml", "--log", "log.npy", "--json", *options]) == 0
     )
@@ -84,9 +85,51 @@ def test_a_recording_without_soundings_is_an_error(link, capfd, samples):
     assert "no sounding was found" in capfd.readouterr().err
 
 
+def test_a_frequency_offset_beyond_the_range_is_named(link, capfd):
+    bursts = np.concatenate([np.pad(fddcsi.uplink_burst(link, n), PAUSE) for n in range(3)])
+    turned = bursts * np.exp(2j * np.pi * 60e-6 * 3.5e9 * np.arange(len(bursts)) / link.sample_rate)
+    record(link, "run", (turned + noise((2, len(bursts)), 1e-4)).astype(np.complex64))
+    assert main(["replay", "run"]) == 1
+    reach = fddcsi.waveform.max_frequency_offset(link)
+    assert f"frequency offset outside ±{reach / 1e3:.3g} kHz" in capfd.readouterr().err
+
+
+def test_our_recording_needs_no_link_and_sets_its_calibration_apart(link, capfd):
+    period, sink = record_soundings(link, 8)
+    start = DeviceTime(EPOCH, 0.25)
+    sink.mark("calibration", start)
+    sink.mark(None, start.after(3 * period / link.sample_rate))
+    carriers = {"uplink_carrier": 3.5e9, "downlink_carrier": 3.8e9, "subcarrier_spacing": 60e3}
+    chains = np.tile([1, -1j], (100, 1))  # all that turned the path from broadside
+    sink.attach_calibration(
+        fddcsi.Calibration(rx=chains, sample_rate=link.sample_rate, time="", **carriers)
+    )
+    assert main(["replay", "run", "--log", "log.npy", "--json"]) == 0
+    summary = json.loads(capfd.readouterr().out)
+    assert (summary["soundings"], summary["calibration_soundings"]) == (5, 3)
+    assert summary["users"][0]["median_angle_rad"] == pytest.approx(0, abs=0.005)
+    assert np.load("log.npy")["pdu_num"].tolist() == [3, 4, 5, 6, 7] and not summary["notes"]
+
+    assert main(["replay", "run", "--log", "all.npy", "--all", "--no-calibration"]) == 0
+    assert "3 more were for calibration" in capfd.readouterr().out
+    log = np.load("all.npy")
+    assert log["calibrating"].tolist() == [True] * 3 + [False] * 5
+    np.testing.assert_allclose(np.degrees(log["angle"][:, 0]), 30, atol=0.3)
+    assert main(["estimate", "all.npy"]) == 1
+    assert "CSI log of paths" in capfd.readouterr().err
+
+
+def test_a_fit_that_explains_little_says_so(link, capfd):
+    sent = np.pad(fddcsi.uplink_burst(link, 0), PAUSE)
+    streams = np.stack([sent, np.roll(sent, 3)]) + noise((2, len(sent)), 1e-4)
+    record(link, "run", streams.astype(np.complex64))
+    assert main(["replay", "run", "--max-paths", "1"]) == 0
+    assert "the paths explain little" in capfd.readouterr().err
+
+
 def test_a_full_disk_fails_the_command(link, capfd, monkeypatch):
     record_soundings(link, 20)
-    limit_disk(monkeypatch, 10000)
+    limit_disk(monkeypatch, 13000)
     assert main(["replay", "run", "--link", "link.toml", "--log", "log.npy"]) == 1
     assert "fddcsi: cannot write log.npy: the disk is full" in capfd.readouterr().err
     assert np.load("log.npy")["pdu_num"].tolist() == [0, 1, 2, 3]
@@ -100,7 +143,7 @@ def test_ctrl_c_leaves_a_readable_log(link, tmp_path):
     with subprocess.Popen(command, stderr=subprocess.PIPE) as process:
         try:
             wait_until(
-                lambda: (tmp_path / log).exists() and (tmp_path / log).stat().st_size > 43000
+                lambda: (tmp_path / log).exists() and (tmp_path / log).stat().st_size > 54500
             )
             process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=60) == (None, b"")

@@ -1,15 +1,17 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pmt
 import pytest
-from gnuradio.fddcsi.recording import sigmf_sink, sigmf_source
+from gnuradio.fddcsi.recording import sigmf_blocks, sigmf_sink, sigmf_source
+from support.arrays import ARRAYS
 from support.disks import limit_disk
 from support.flowgraphs import wait_until
 from support.links import make_link
-from support.recordings import record, replay, samples, serialised, tag, uhd_tags
+from support.recordings import record, replay, samples, serialised, tag, uhd_tags, write_recording
 
 LINK = make_link()
 RATE = LINK.sample_rate
@@ -27,14 +29,6 @@ def overflowing_radio(channel):
     return uhd_tags(0, EPOCH, 1 / 3, RATE, frequency) + uhd_tags(
         20001, EPOCH, 1 / 3 + 20778 / RATE, RATE, frequency
     )
-
-
-def write_recording(path, data, captures=({"core:sample_start": 0},), **header):
-    header = {f"core:{key}": value for key, value in header.items()}
-    defaults = {"core:datatype": "cf32_le", "core:sample_rate": RATE, "core:version": "1.0.0"}
-    document = {"global": defaults | header, "captures": captures, "annotations": []}
-    path.with_suffix(".sigmf-meta").write_text(json.dumps(document))
-    path.with_suffix(".sigmf-data").write_bytes(bytes(data))
 
 
 @pytest.mark.parametrize("file_per_channel", [False, True])
@@ -71,10 +65,15 @@ def test_the_sigmf_package_reads_ours(sigmf, tmp_path, datatype):
         assert stream.get_captures()[0]["core:frequency"] == 3.5e9 + channel
 
 
-@pytest.mark.parametrize("name", ["theirs.sigmf-data", "packed.sigmf"])
 @pytest.mark.parametrize(
-    "datatype, stored",
-    [("cf32_le", "<f4"), ("cf64_be", ">f8"), ("ci16_le", "<i2"), ("ci16_be", ">i2"), ("cu8", "u1")],
+    "datatype, stored, name",
+    [
+        ("cf32_le", "<f4", "theirs.sigmf-data"),
+        ("cf64_be", ">f8", "packed.sigmf"),
+        ("ci16_le", "<i2", "packed.sigmf.gz"),
+        ("ci16_be", ">i2", "packed.sigmf.xz"),
+        ("cu8", "u1", "packed.sigmf.zip"),
+    ],
 )
 def test_we_read_the_sigmf_packages(sigmf, tmp_path, datatype, stored, name):
     np.random.default_rng(0).integers(-128, 128, 8000).astype(stored).tofile(
@@ -84,29 +83,72 @@ def test_we_read_the_sigmf_packages(sigmf, tmp_path, datatype, stored, name):
     theirs = sigmf.SigMFFile(data_file=tmp_path / "theirs.sigmf-data", global_info=header)
     theirs.add_capture(0, {"core:frequency": 3.5e9, "core:datetime": "2027-01-15T08:00:00.25Z"})
     theirs.tofile(tmp_path / "theirs.sigmf-meta")
-    theirs.archive(str(tmp_path / "packed.sigmf"))
+    theirs.archive(str(tmp_path / name.replace("theirs.sigmf-data", "packed")))
     heard, tags = replay(LINK, tmp_path / name)
     np.testing.assert_array_equal(heard.T, theirs.read_samples())
     assert serialised(tags[3]) == serialised(uhd_tags(0, EPOCH, 0.25, RATE, 3.5e9))
 
 
-def test_version_1_of_the_metadata(tmp_path):
+def test_version_1_1_of_the_metadata(tmp_path, monkeypatch):
+    """The radio's clock shows no date, so the host's gives it."""
+    monkeypatch.setattr(sigmf_blocks, "clock", SimpleNamespace(time=lambda: EPOCH + 0.25))
+    mask, times = np.arange(300) != 151, {"sounding_period": 0.05, "turnaround": 0.02}
+    link = make_link(antennas=2, uplink_mask=mask, element_spacing=0.04, **times)
     tags = uhd_tags(0, 7, 0.5, RATE, 3.8e9) + uhd_tags(2, 8, 0.5, RATE, 3.8e9)
     sent = np.array([[0.5, -0.25j, 2 - 2j]], np.complex64)
     options = {"direction": "downlink", "datatype": "ci16"}
-    sink = record(LINK, tmp_path / "a", sent, lambda channel: tags, **options)
+    sink = record(link, tmp_path / "a", sent, lambda channel: tags, **options)
     assert sink.counters()["clipped"] == 2
     assert (tmp_path / "a.sigmf-data").read_bytes().hex(" ", 4) == "00400000 000000e0 ff7f0080"
-    assert json.loads((tmp_path / "a.sigmf-meta").read_text()) == json.loads("""{
+    document = json.loads((tmp_path / "a.sigmf-meta").read_text())
+    assert (
+        document["global"].pop("fddcsi:link").items()
+        >= json.loads("""{
+      "antennas": 2, "subcarriers": 300, "subcarrier_spacing": 75e3, "uplink_carrier": 3.5e9,
+      "downlink_carrier": 3.8e9, "element_spacing": 0.04, "downlink_subcarriers": 300,
+      "fft_size": 512, "cyclic_prefix": 64, "backoff_db": 15, "sounding_period": 0.05,
+      "turnaround": 0.02, "positions": [[-0.04, 0, 0], [0, 0, 0]], "polarisation": [0, 0],
+      "uplink_unused": [1], "downlink_unused": []}""").items()
+    )
+    assert document == json.loads("""{
       "global": {"core:version": "1.2.0", "core:datatype": "ci16_le", "core:sample_rate": 38.4e6,
-        "core:num_channels": 1, "core:recorder": "gr-fddcsi",
-        "core:extensions": [{"name": "fddcsi", "version": "1.0.0", "optional": true}]},
+        "core:num_channels": 1, "core:recorder": "gr-fddcsi", "fddcsi:direction": "downlink",
+        "core:extensions": [{"name": "fddcsi", "version": "1.1.0", "optional": true}]},
       "captures": [
         {"core:sample_start": 0, "core:frequency": 3.8e9, "fddcsi:rx_time": [7, 0.5],
+         "core:datetime": "2027-01-15T08:00:00.250000000000Z", "fddcsi:host_clock": true,
          "core:global_index": 0},
         {"core:sample_start": 2, "core:frequency": 3.8e9, "fddcsi:rx_time": [8, 0.5],
+         "core:datetime": "2027-01-15T08:00:01.250000000000Z", "fddcsi:host_clock": true,
          "core:global_index": 38400000}],
       "annotations": []}""")
+
+
+def test_version_1_0_opens_with_a_link(tmp_path):
+    sent, extension = samples(9), {"name": "fddcsi", "version": "1.0.0", "optional": True}
+    captures = [{"core:sample_start": 0, "core:frequency": 3.5e9, "fddcsi:rx_time": [7, 0.5]}]
+    write_recording(tmp_path / "a", sent.T, captures, num_channels=4, extensions=[extension])
+    heard, tags = replay(LINK, tmp_path / "a")
+    np.testing.assert_array_equal(heard, sent)
+    assert serialised(tags[3]) == serialised(uhd_tags(0, 7, 0.5, RATE, 3.5e9))
+    with pytest.raises(ValueError, match="does not carry its link"):
+        sigmf_source(None, tmp_path / "a")
+
+
+def test_a_recording_carries_its_link(tmp_path):
+    array, mask = ARRAYS["alternating polarisations"], np.arange(300) % 7 > 0
+    link = make_link(antennas=None, array=array, downlink_mask=mask, cyclic_prefix=40)
+    record(link, tmp_path / "a", samples(5, 11))
+    source = sigmf_source(None, tmp_path / "a")
+    carried = source.recording.link
+    assert (carried.array, carried.cyclic_prefix, source.notes) == (array, 40, [])
+    assert carried.uplink_mask.all() and np.array_equal(carried.downlink_mask, mask)
+    assert "core:datetime" in (tmp_path / "a.sigmf-meta").read_text()
+    assert "rx_time" not in [str(t.key) for t in replay(link, tmp_path / "a", 11)[1][0]]
+    (note,) = sigmf_source(make_link(antennas=11), tmp_path / "a").notes
+    assert "cyclic_prefix, positions, polarisation, downlink_unused" in note
+    with pytest.raises(ValueError, match="of the uplink, not of the downlink"):
+        sigmf_source(None, tmp_path / "a", "downlink")
 
 
 def test_another_tools_headers_and_sample_counts(tmp_path):
@@ -150,7 +192,6 @@ def test_a_bad_tag_is_counted_and_costs_no_samples(tmp_path):
         ({"dataset": "../elsewhere"}, "same directory"),
         ({"dataset": "absent.bin"}, "samples are missing"),
         ({"captures": [{"core:sample_start": 5}, {"core:sample_start": 1}]}, "order"),
-        ({"captures": [{"core:datetime": "yesterday"}]}, "core:datetime"),
         ({"captures": "none"}, "list of objects"),
     ],
 )
@@ -171,6 +212,8 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     with pytest.raises(FileExistsError, match="a-ch2"):
         sigmf_sink(LINK, tmp_path / "a", file_per_channel=True)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    second = record(LINK, tmp_path / "a", samples(7), file_per_channel=True, numbered=True)
+    assert second.path == str(tmp_path / "a-2") and replay(LINK, second.path)[0].shape == (4, 7)
     record(LINK, tmp_path / "a", samples(10), file_per_channel=True, overwrite=True)
     assert replay(LINK, tmp_path / "a")[0].shape == (4, 10)
 

@@ -1,5 +1,7 @@
 """Driving the recording blocks as a radio would."""
 
+import json
+
 import numpy as np
 import pmt
 from gnuradio import blocks, gr
@@ -33,6 +35,16 @@ def record(link, path, streams, tags=lambda channel: [], **options):
         top.connect(blocks.vector_source_c(stream, tags=tags(channel)), (sink, channel))
     top.run()
     return sink
+
+
+def write_recording(path, data, captures=({"core:sample_start": 0},), **header):
+    """As another tool would, at the rate of `make_link`. `header` gives the global core keys."""
+    header = {f"core:{key}": value for key, value in header.items()}
+    defaults = {"core:datatype": "cf32_le", "core:sample_rate": 38.4e6, "core:version": "1.0.0"}
+    document = {"global": defaults | header, "captures": captures, "annotations": []}
+    path.with_suffix(".sigmf-meta").write_text(json.dumps(document))
+    path.with_suffix(".sigmf-data").write_bytes(data if isinstance(data, bytes) else data.tobytes())
+    return path
 
 
 def replay(link, path, channels=4, **options):

@@ -4,31 +4,27 @@ Nothing is dropped, however long it takes, and every core is used.
 """
 
 import argparse
+import sys
 import threading
-from array import array
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from ..blocks.message_block import MessageBlock
-from ..blocks.pdu import Meta
 from ..config import load_link_file
+from ..core.link import Link
 from ..ends import uplink_receiver
-from ..recording import csi_log, sigmf_source
+from ..files.geometry import given_array
+from ..recording import sigmf_source
+from ..recording.csi_log_file import CsiLogWriter
 from ..waveform import log_to_stderr
+from ._measurement import ESTIMATOR_OPTIONS, add_array_options, add_estimator_options
+from ._replay_summary import Soundings, describe, why_none_was_found
 from ._results import print_json
 
 _POLL_INTERVAL = 0.1  # seconds
-# The extractor's counters of what the recording itself lacks or spoils.
-_FAULTS = {
-    "overflows": "gap(s) where the radio lost samples",
-    "cut": "burst(s) cut by a gap",
-    "header_errors": "burst(s) too weak to read",
-    "clipped": "clipped sounding(s)",
-}
+_LOGGED_PATHS = 64
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,79 +32,104 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "recordings", nargs="+", metavar="RECORDING", help="SigMF; several are one for each channel"
     )
-    add("--link", required=True, metavar="LINK", help="the link file or preset it was made with")
+    add("--link", help="the link file or preset it was made with (default: the recording's own)")
     add("--log", metavar="FILE", help="save each sounding's paths in this .npy file")
-    add("--calibration", metavar="FILE", help="of the receive chains while they recorded")
+    either = parser.add_mutually_exclusive_group().add_argument
+    either(
+        "--calibration",
+        metavar="FILE",
+        help="of the receive chains while they recorded (default: the recording's own)",
+    )
+    either("--no-calibration", action="store_true", help="do not apply the recording's own")
+    add("--all", action="store_true", help="also log the soundings that were for calibration")
+    add(
+        "--start-together",
+        action="store_true",
+        help="several recordings start on the same sample, whatever their metadata says",
+    )
     add("--tracking", action="store_true", help="follow paths between soundings, on one core")
     add("--json", action="store_true", help="print only JSON")
     add("--force", action="store_true", help="replace an existing log")
+    add_array_options(parser.add_argument_group("the array", "These override the link's."))
+    add_estimator_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     from tqdm import tqdm
 
     log_to_stderr()
-    setup = load_link_file(arguments.link)
-    link, top, tally = setup.link, gr.top_block(), _Soundings()
-    source = sigmf_source(link, arguments.recordings)
-    receiver = uplink_receiver(
-        link,
-        calibration=arguments.calibration,
-        tracking=arguments.tracking,
-        lossless=True,
-        method=setup.loop.method,
+    setup = None if arguments.link is None else load_link_file(arguments.link)
+    source = sigmf_source(
+        setup.link if setup else None, arguments.recordings, start_together=arguments.start_together
     )
+    link, calibration = _with_array(source.recording.link, arguments), arguments.calibration
+    if calibration is None and not arguments.no_calibration and source.recording.calibration:
+        calibration = str(source.recording.calibration)
+    options = _estimator_options(setup.loop if setup else None, arguments)
+    receiver = uplink_receiver(
+        link, calibration=calibration, tracking=arguments.tracking, lossless=True, **options
+    )
+    log = None
+    if arguments.log:
+        room = max(_LOGGED_PATHS, options.get("max_paths", 0))
+        log = CsiLogWriter(link, arguments.log, room, False, arguments.force)
+    soundings = Soundings(link, source.recording.marked_times("calibration"), log, arguments.all)
+    top = gr.top_block()
     for antenna in range(link.antennas):
         top.connect((source, antenna), (receiver, antenna))
-    top.msg_connect(receiver, "paths", tally, "paths")
-    files: list[sigmf_source | csi_log] = [source]
-    if arguments.log:
-        files.append(csi_log(link, arguments.log, arguments.force, with_csi=False))
-        top.msg_connect(receiver, "paths", files[-1], "paths")
+    top.msg_connect(receiver, "paths", soundings, "paths")
 
     with tqdm(total=source.samples, unit="S", unit_scale=True, leave=False, disable=None) as bar:
 
         def check() -> None:
             bar.update(source.counters()["samples"] - bar.n)
-            for block in files:
-                if block.error:
-                    raise block.error
+            if error := source.error or soundings.error:
+                raise error
 
         _run_to_the_end(top, check)
 
+    for note in soundings.notes():
+        print(f"fddcsi: warning: {note}", file=sys.stderr)
     summary = {
         "samples": source.samples,
         "duration_s": source.samples / link.sample_rate,
-        **tally.summary(),
+        **soundings.summary(),
+        "calibration": calibration,
         "log": arguments.log,
+        "notes": source.notes + soundings.notes(),
         "counters": dict(receiver.counters()),
     }
     if arguments.json:
         print_json(summary)
     else:
-        print("\n".join(_describe(summary)))
-    if not summary["soundings"]:
-        raise ValueError(f"no sounding was found; was the recording made with {arguments.link}?")
+        print("\n".join(describe(summary)))
+    if not summary["soundings"] + summary["calibration_soundings"]:
+        raise ValueError(why_none_was_found(link, arguments.link, receiver.counters()))
     return 0
 
 
-class _Soundings(MessageBlock):
-    def __init__(self) -> None:
-        super().__init__("replay")
-        self._values = {name: array("f") for name in ("paths", "snr_db", "frequency_offset_hz")}
-        self.on_pdu("paths", self._add, backlog=None)
+def _with_array(link: Link, arguments: argparse.Namespace) -> Link:
+    spacing = arguments.element_spacing or link.element_spacing
+    array = given_array(arguments.array, arguments.positions, spacing)
+    if array is None:
+        if arguments.element_spacing is None:
+            return link
+        if not link.array.is_line:
+            raise ValueError("the link's array is not a line, so --element-spacing needs --array")
+        return replace(link, antennas=link.antennas, element_spacing=arguments.element_spacing)
+    if len(array) != link.antennas:
+        raise ValueError(f"the array has {len(array)} antennas, and the recording {link.antennas}")
+    return replace(link, array=array)
 
-    def _add(self, meta: Meta, gain: NDArray[Any]) -> None:
-        self._values["paths"].append(len(gain))
-        self._values["snr_db"].append(meta["snr_db"])
-        self._values["frequency_offset_hz"].append(meta["frequency_offset"])
 
-    def summary(self) -> dict[str, Any]:
-        medians = {
-            f"median_{name}": float(np.median(values)) if values else None
-            for name, values in self._values.items()
-        }
-        return {"soundings": len(self._values["paths"]), **medians}
+def _estimator_options(loop: object, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The command line's, or else those of the link file's [loop]."""
+    return {
+        name: value
+        for source in (loop, arguments)
+        for name in ESTIMATOR_OPTIONS
+        if (value := getattr(source, name, None)) is not None
+    }
 
 
 def _run_to_the_end(top: gr.top_block, check: Callable[[], None]) -> None:
@@ -132,17 +153,3 @@ def _run_to_the_end(top: gr.top_block, check: Callable[[], None]) -> None:
         if waiter.ident is None:
             wait()
         ended.wait()
-
-
-def _describe(summary: dict[str, Any]) -> list[str]:
-    lines = [f"{summary['soundings']} sounding(s) in {summary['duration_s']:.6g} s of samples"]
-    if summary["soundings"]:
-        lines.append(
-            f"median: {summary['median_paths']:g} path(s), SNR {summary['median_snr_db']:.1f} dB, "
-            f"frequency offset {summary['median_frequency_offset_hz']:.0f} Hz"
-        )
-    for counter, meaning in _FAULTS.items():
-        if count := summary["counters"].get(f"pilot_extractor.{counter}"):
-            lines.append(f"{count} {meaning}")
-    log = summary["log"]
-    return [*lines, f"Paths saved in {log}" if log else "--log FILE saves each sounding's paths"]

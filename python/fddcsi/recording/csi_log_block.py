@@ -1,5 +1,6 @@
 """The block that logs paths and CSI."""
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +13,7 @@ from ..blocks.pdu import Meta
 from ..core.link import Link
 from ..files.text import FilePath
 from .csi_log_file import CsiLogWriter
+from .naming import unused_name
 
 _BACKLOG = 1024  # well above what a lossless sender lets build up
 
@@ -22,6 +24,8 @@ class csi_log(gr.hier_block2):
     Args:
         max_paths: Room in each record. Any further paths, the weakest, are left out.
         with_csi: False leaves no room for the downlink channel, for a receive-only flowgraph.
+        numbered: If the file exists, keep it and write NAME-2.npy, NAME-3.npy and so on. The
+            attribute `path` is the name that was used.
 
     Counters: `soundings` (records), `paths` and `csi` (PDUs logged), `paths_left_out`,
     `write_failed` (`error` says why), `invalid`, `overrun`.
@@ -34,10 +38,16 @@ class csi_log(gr.hier_block2):
         overwrite: bool = False,
         max_paths: int = 64,
         with_csi: bool = True,
+        *,
+        numbered: bool = False,
     ) -> None:
         no_streams = gr.io_signature(0, 0, 0)
         gr.hier_block2.__init__(self, "csi_log", no_streams, no_streams)
-        self._writer = CsiLogWriter(link, path, max_paths, with_csi, overwrite)
+        stem, suffix = os.path.splitext(path)
+        if not overwrite:
+            stem = unused_name(stem, lambda name: [name + suffix], numbered)
+        self.path = stem + suffix
+        self._writer = CsiLogWriter(link, self.path, max_paths, with_csi, overwrite)
         # A message block quits when its first sender does, so each input has a block of its own.
         self._inputs = [
             _Input("paths", self._writer.add_paths),

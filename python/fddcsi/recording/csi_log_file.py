@@ -1,5 +1,6 @@
 """The CSI log: a .npy file with one record for each sounding, readable at every moment."""
 
+import math
 import os
 import struct
 import threading
@@ -14,10 +15,11 @@ from ..core import limits
 from ..core.checks import whole_number
 from ..core.link import Link
 from ..files import output
+from ..files.logged_csi import LOG_VERSION
 from ..files.npy import read_npy_header
 from ..files.text import FilePath
 
-VERSION = 1
+VERSION = LOG_VERSION
 _LINK_FIELDS = ("subcarrier_spacing", "uplink_carrier", "downlink_carrier", "element_spacing")
 _QUALITY_FIELDS = ("snr_db", "frequency_offset", "noise_variance", "residual_power")
 _OPEN_SOUNDINGS = 4096  # that may wait for their other PDU
@@ -26,17 +28,23 @@ Records = NDArray[np.void]
 
 
 def record_type(link: Link, max_paths: int, with_csi: bool) -> np.dtype[np.void]:
+    gains = (max_paths, 2) if link.array.polarisations == 2 else (max_paths,)
     fields: list[tuple[Any, ...]] = [
         ("version", "<i8"),
+        ("user", "<i8"),
         ("pdu_num", "<i8"),
         ("rx_seconds", "<i8"),
         ("rx_fraction", "<f8"),
         *((name, "<f8") for name in _LINK_FIELDS + _QUALITY_FIELDS),
+        ("positions", "<f8", (link.antennas, 3)),
+        ("polarisation", "i1", (link.antennas,)),
         ("clipped", "?"),
+        ("calibrating", "?"),
         ("path_count", "<i8"),
         ("delay", "<f8", (max_paths,)),
         ("angle", "<f8", (max_paths,)),
-        ("gain", "<c8", (max_paths,)),
+        ("elevation", "<f8", (max_paths,)),
+        ("gain", "<c8", gains),
         ("path_id", "<i8", (max_paths,)),
     ]
     if with_csi:
@@ -55,7 +63,8 @@ def record_type(link: Link, max_paths: int, with_csi: bool) -> np.dtype[np.void]
 def read_csi_log(path: FilePath) -> Records:
     """The log's whole soundings, as a structured array that is mapped from the disk.
 
-    Unlike `numpy.load`, this checks the version and also opens a copy that was cut short.
+    Unlike `numpy.load`, this checks the version and also opens a copy that was cut short. A log
+    has the fields of the version that wrote it.
     """
     with open(path, "rb") as file:
         try:
@@ -71,9 +80,9 @@ def read_csi_log(path: FilePath) -> Records:
             return np.empty(0, dtype)
         records = np.asarray(np.memmap(file, dtype, "r", header.size, count))
     version = records["version"][0]
-    if not np.array_equal(version, VERSION):
+    if np.ndim(version) or version not in range(1, VERSION + 1):
         raise ValueError(
-            f"{path} is a CSI log of version {version}, and this gr-fddcsi reads version "
+            f"{path} is a CSI log of version {version}, and this gr-fddcsi reads up to version "
             f"{VERSION}; upgrade"
         )
     return records
@@ -93,7 +102,7 @@ class CsiLogWriter:
         self._dtype = record_type(link, max_paths, with_csi)
         self._blank = _blank_record(link, self._dtype)
         self._lock = threading.Lock()
-        self._open: dict[tuple[str, int, object], int] = {}
+        self._open: dict[tuple[object, ...], int] = {}
         self.soundings = 0
         self.paths_left_out = 0
         self._file = output.create(path, overwrite)
@@ -123,25 +132,35 @@ class CsiLogWriter:
         self._store("csi", meta, record, slice(self._offset("estimated_nmse_db"), None))
 
     def _record(self, meta: Meta, gain: object) -> Records:
-        if not isinstance(gain, np.ndarray) or gain.ndim != 1 or gain.dtype != np.complex64:
-            raise ValueError("the paths' gains must be a c32 vector")
+        gain = self._path_gains(gain)
         record = self._blank.copy()
         record["pdu_num"] = require(meta, "pdu_num", int)
+        record["user"] = require(meta, "user", int) if "user" in meta else 0
         if "rx_time" in meta:
             record["rx_seconds"], record["rx_fraction"] = require(meta, "rx_time", DeviceTime)
-        _copy_scalars(meta, record, (*_QUALITY_FIELDS, "clipped"))
+        _copy_scalars(meta, record, (*_QUALITY_FIELDS, "clipped", "calibrating"))
         record["path_count"] = kept = min(len(gain), self._max_paths)
         record["gain"][0, :kept] = gain[:kept]
-        for name in ("delay", "angle", "path_id") if kept else ():
-            if name in meta or name != "path_id":
+        record["elevation"][0, :kept] = 0
+        for name in ("delay", "angle", "elevation", "path_id") if kept else ():
+            if name in meta or name in ("delay", "angle"):
                 values = require(meta, name, np.ndarray)
-                if values.shape != gain.shape or values.dtype != self._dtype[name].base:
+                if values.shape != (len(gain),) or values.dtype != self._dtype[name].base:
                     raise ValueError(f"{name!r} must hold one number for each path")
                 record[name][0, :kept] = values[:kept]
         return record
 
+    def _path_gains(self, gain: object) -> NDArray[np.complex64]:
+        """[path], or on two polarisations [path, 2], which may come flattened."""
+        each = self._dtype["gain"].shape[1:]
+        if not isinstance(gain, np.ndarray) or gain.dtype != np.complex64:
+            raise ValueError("the paths' gains must be a c32 vector")
+        if gain.shape[1:] not in ((), each) or gain.size % math.prod(each):
+            raise ValueError(f"each path needs {math.prod(each)} gain(s), one a polarisation")
+        return gain.reshape(-1, *each)
+
     def _store(self, kind: str, meta: Meta, record: Records, own_bytes: slice) -> None:
-        sounding = meta["pdu_num"], meta.get("rx_time")
+        sounding = meta.get("user", 0), meta["pdu_num"], meta.get("rx_time")
         other = "csi" if kind == "paths" else "paths"
         with self._lock:
             row = self._open.pop((other, *sounding), None)
@@ -185,6 +204,7 @@ def _blank_record(link: Link, dtype: np.dtype[np.void]) -> Records:
     for name in dtype.names or ():
         record[name] = {"f": np.nan, "c": np.nan, "i": -1, "b": False}[dtype[name].base.kind]
     record["version"], record["gain"] = VERSION, 0
+    record["positions"], record["polarisation"] = link.array.positions, link.array.polarisation
     for name in _LINK_FIELDS:
         record[name] = getattr(link, name)
     return record

@@ -1,236 +1,174 @@
-"""Reads SigMF recordings, ours and other tools': pairs of files, collections and archives."""
+"""Reads SigMF recordings, ours and other tools', as the channels of one radio."""
 
 import bisect
-import contextlib
-import json
+import itertools
 import os
-import re
-import tarfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core import limits
-from ..core.checks import positive_number, whole_number
-from ..files.text import FilePath, read_text
+from ..blocks.pdu import DeviceTime
+from ..core.link import Band, Link
+from ..files.ordering import order_notes
+from ..files.text import FilePath
+from . import sigmf_link
 from . import sigmf_metadata as metadata
-from .sigmf_metadata import Capture, Entries
+from .sigmf_alignment import align
+from .sigmf_dataset import Dataset
+from .sigmf_metadata import Capture
+from .sigmf_storage import Stored, blaming, neighbour, open_recordings
 
-_DATATYPE = re.compile(r"c(f32|f64|i32|u32|i16|u16|i8|u8)(?:_([lb])e)?")
-_CACHED_SAMPLES = 1 << 16  # converted at once, over all channels
+_RATE_TOLERANCE = 1e-6
 
 
 class SigmfReader:
-    """One recording, or several whose channels lie side by side. Integers are scaled to ±1.
+    """One recording, or several whose channels lie side by side.
 
-    `default_rate` stands in where the metadata states no rate.
+    Attributes:
+        link: The one given, or else the one that the recording carries.
+        calibration: The file that was saved with the recording, if any.
+        notes: What was ignored, assumed or left out.
     """
 
-    def __init__(self, path: FilePath | Sequence[FilePath], default_rate: float) -> None:
-        paths = [path] if isinstance(path, str | os.PathLike) else path
-        self._datasets = [
-            dataset for each in paths for dataset in _open(_locate(each), default_rate)
-        ]
-        if not self._datasets:
+    def __init__(
+        self, path: FilePath | Sequence[FilePath], link: Link | None, start_together: bool = False
+    ) -> None:
+        paths = [path] if isinstance(path, str | os.PathLike) else list(path)
+        stored = open_recordings(paths)
+        if not stored:
             raise ValueError(f"{path} names no recording")
+        self.notes = order_notes([each.name for each in stored]) if len(paths) > 1 else []
+        self._name = ", ".join(map(str, paths))
+        self._has_repeats = len(stored) < len(paths)
+        self._direction = stored[0].document["global"].get("fddcsi:direction")
+        self.link = self._link(stored[0], link)
+        self.calibration = self._calibration(stored[0])
+        self._datasets = [self._dataset(each) for each in stored]
         self.channels = sum(dataset.channels for dataset in self._datasets)
-        # After a kill, one channel's file may be a little longer than the next.
-        self.samples = min(dataset.samples for dataset in self._datasets)
+        self._alignment = align(self._datasets, start_together)
+        lengths = (run.length for run in self._alignment.runs[0])
+        *self._run_starts, self.samples = itertools.accumulate(lengths, initial=0)
+        self._note_samples_left_out()
+
+    def require(self, direction: str, channels: int) -> None:
+        """Raises ValueError unless these are the streams that receive `direction`."""
+        if self._direction in ("uplink", "downlink") and self._direction != direction:
+            raise ValueError(f"{self._name} is of the {self._direction}, not of the {direction}")
+        if self.channels != channels:
+            repeats = "; several of these names are one recording" if self._has_repeats else ""
+            raise ValueError(
+                f"{self._name} has {self.channels} channel(s), but the link's {direction} is "
+                f"received on {channels}{repeats}"
+            )
 
     def captures(self) -> list[list[Capture]]:
         """For each channel, the captures that the samples reach, with its own frequency alone."""
         return [
-            [
-                capture.of_channels(slice(channel, channel + 1))
-                for capture in dataset.captures
-                if capture.start < max(self.samples, 1)
-            ]
-            for dataset in self._datasets
+            [capture.of_channels(slice(channel, channel + 1)) for capture in captures]
+            for dataset, captures in zip(self._datasets, self._alignment.captures, strict=True)
             for channel in range(dataset.channels)
+        ]
+
+    def other_carriers(self, direction: str, band: Band) -> list[str]:
+        """A note for each recording that was tuned elsewhere, on any channel at any time."""
+        notes = []
+        for dataset in self._datasets:
+            elsewhere = (
+                (capture.start, channel, frequency)
+                for capture in dataset.captures
+                for channel, frequency in enumerate(capture.frequencies or ())
+                if abs(frequency - band.carrier) > band.subcarrier_spacing
+            )
+            for start, channel, frequency in itertools.islice(elsewhere, 1):
+                which = f"channel {channel} of " if channel else ""
+                since = f" from sample {start} on" if start else ""
+                notes.append(
+                    f"{which}{dataset.name} was recorded at {frequency / 1e6:.9g} MHz{since}, but "
+                    f"the link's {direction} is at {band.carrier / 1e6:.9g} MHz"
+                )
+        return notes
+
+    def marked_times(self, label: str) -> list[tuple[DeviceTime, DeviceTime]]:
+        """From when to when the samples bear this label, as `rx_time` counts."""
+        dataset = self._datasets[0]
+        timed = [capture for capture in dataset.captures if capture.time or not capture.start]
+
+        def time_of(sample: int) -> DeviceTime:
+            capture = timed[bisect.bisect_right(timed, sample, key=lambda each: each.start) - 1]
+            time = capture.time or DeviceTime(0, 0.0)
+            return time.after((sample - capture.start) / capture.rate)
+
+        return [
+            (time_of(mark.start), time_of(dataset.samples if mark.end is None else mark.end))
+            for mark in dataset.marks
+            if mark.label == label
         ]
 
     def read(self, start: int, streams: Sequence[NDArray[np.complex64]]) -> None:
         """Fills one array for each channel with the samples from `start` on."""
-        first = 0
-        for dataset in self._datasets:
-            dataset.read(start, streams[first : first + dataset.channels])
-            first += dataset.channels
-
-
-@dataclass(frozen=True)
-class _Bytes:
-    """Where a dataset lies: a whole file, or a member of an archive."""
-
-    path: Path
-    start: int
-    size: int
-
-
-class _Dataset:
-    def __init__(self, document: Entries, data: _Bytes, default_rate: float) -> None:
-        header, segments = document["global"], metadata.objects(document, "captures")
-        self._part = _part_type(header.get("core:datatype"))
-        self.channels = whole_number(
-            "core:num_channels",
-            metadata.count(header, "core:num_channels", 1),
-            1,
-            limits.MAX_ANTENNAS,
-        )
-        if len(segments) > metadata.MAX_CAPTURES:
-            raise ValueError(f"it is over the limit of {metadata.MAX_CAPTURES} captures")
-        rate = positive_number("core:sample_rate", header.get("core:sample_rate", default_rate))
-        offset = metadata.count(header, "core:offset")
-        self.captures = metadata.read_captures(segments, rate, self.channels, offset)
-
-        # A capture's samples may follow a header of the recording tool's own.
-        headers = [0] * (len(self.captures) - len(segments))
-        headers += [metadata.count(segment, "core:header_bytes") for segment in segments]
-        self._frame_bytes = 2 * self._part.itemsize * self.channels
-        end = data.start + data.size - metadata.count(header, "core:trailing_bytes")
-        self._run_starts: list[int] = []
-        self._run_origins: list[int] = []  # where sample 0 would be, were the run extended back
-        origin, self.samples = data.start, 0
-        for capture, skipped in zip(self.captures, headers, strict=True):
-            if skipped or not self._run_starts:
-                origin += skipped
-                reach = (end - origin) // self._frame_bytes
-                self.samples = min(self.samples, capture.start) if reach < capture.start else reach
-                self._run_starts.append(capture.start)
-                self._run_origins.append(origin)
-        self._file = open(data.path, "rb", buffering=0)  # noqa: SIM115 - it lives as long as we do
-
-    def __del__(self) -> None:
-        if hasattr(self, "_file"):
-            self._file.close()
-
-    def read(self, start: int, streams: Sequence[NDArray[np.complex64]]) -> None:
         done, wanted = 0, len(streams[0])
         while done < wanted:
-            at = start + done
-            run = bisect.bisect_right(self._run_starts, at)
-            count = min(wanted - done, _CACHED_SAMPLES // self.channels)
-            if run < len(self._run_starts):
-                count = min(count, self._run_starts[run] - at)
-            position = self._run_origins[run - 1] + at * self._frame_bytes
-            self._convert(position, [stream[done : done + count] for stream in streams])
+            at = bisect.bisect_right(self._run_starts, start + done) - 1
+            into = start + done - self._run_starts[at]
+            count = min(wanted - done, self._alignment.runs[0][at].length - into)
+            parts = (stream[done : done + count] for stream in streams)
+            for dataset, runs in zip(self._datasets, self._alignment.runs, strict=True):
+                dataset.read(runs[at].start + into, list(itertools.islice(parts, dataset.channels)))
             done += count
 
-    def _convert(self, position: int, streams: Sequence[NDArray[np.complex64]]) -> None:
-        if self.channels == 1 and self._part == np.float32:
-            self._fill(streams[0], position)
+    def _link(self, stored: Stored, given: Link | None) -> Link:
+        notes: list[str] = []
+        header = stored.document["global"]
+        own = metadata.optional(header, "fddcsi:link", sigmf_link.read_link, notes)
+        if own and given and (keys := sigmf_link.differences(own, given)):
+            notes.append(f"it was made with a link that differs in {', '.join(keys)}")
+        self.notes += [f"{stored.name}: {note}" for note in notes]
+        link = given or own
+        if link is None:
+            ask = f"{self._name} does not carry its link; give the one it was made with (--link)"
+            raise ValueError("; ".join([ask, *notes]))
+        return link
+
+    def _calibration(self, stored: Stored) -> Path | None:
+        header, notes = stored.document["global"], list[str]()
+        name = metadata.optional(header, "fddcsi:calibration", lambda _, v: neighbour(v), notes)
+        if name and stored.directory and (stored.directory / name).is_file():
+            return stored.directory / name
+        notes += [f"its calibration {name} is not beside it"] if name else []
+        self.notes += [f"{stored.name}: {note}" for note in notes]
+        return None
+
+    def _dataset(self, stored: Stored) -> Dataset:
+        rate = self.link.sample_rate
+        with blaming(stored.name.replace(metadata.DATA, metadata.META)):
+            dataset = Dataset(stored, rate)
+        for capture in dataset.captures:
+            if abs(capture.rate / rate - 1) > _RATE_TOLERANCE:
+                raise ValueError(
+                    f"{stored.name} was recorded at {capture.rate / 1e6:.9g} MS/s, but the link's "
+                    f"rate is {rate / 1e6:.9g} MS/s (fft_size × subcarrier_spacing)"
+                )
+        self.notes += [f"{stored.name}: {note}" for note in dataset.notes]
+        return dataset
+
+    def _note_samples_left_out(self) -> None:
+        longest = max(self._datasets, key=lambda dataset: dataset.samples)
+        shortest = min(self._datasets, key=lambda dataset: dataset.samples)
+        if longest.samples == self.samples:
             return
-        stored = np.empty((len(streams[0]), 2 * self.channels), self._part)
-        self._fill(stored, position)
-        parts = stored.astype(np.float32, copy=False)
-        if self._part.kind != "f":
-            parts *= np.float32(2.0 ** (1 - 8 * self._part.itemsize))
-            if self._part.kind == "u":
-                parts -= 1
-        for stream, column in zip(streams, parts.view(np.complex64).T, strict=True):
-            stream[:] = column
-
-    def _fill(self, array: np.ndarray, position: int) -> None:
-        if os.preadv(self._file.fileno(), [array.view(np.uint8).data], position) != array.nbytes:
-            raise OSError(f"{self._file.name} became shorter while it was being read")
-
-
-def _locate(path: FilePath) -> Path:
-    """The metadata, collection or archive that a name with or without a suffix stands for."""
-    base = metadata.base_name(path)
-    suffix = str(path)[len(base) :].replace(metadata.DATA, metadata.META)
-    suffixes = [suffix] if suffix else [metadata.META, metadata.COLLECTION, metadata.ARCHIVE]
-    found = [Path(base + each) for each in suffixes if os.path.isfile(base + each)]
-    if not found and suffix == metadata.ARCHIVE:  # sigmf_sink takes such a name as a base too
-        return _locate(base)
-    if not found:
-        raise FileNotFoundError(f"{path} is not a SigMF recording: there is no {base}{suffixes[0]}")
-    if len(found) > 1:
-        raise ValueError(f"{path} could be {found[0]} or {found[1]}; give the whole name")
-    return found[0]
-
-
-def _open(path: Path, default_rate: float) -> list[_Dataset]:
-    if path.suffix == metadata.ARCHIVE:
-        with _blaming(path):
-            return [_open_archive(path, default_rate)]
-    text = read_text(path, metadata.MAX_METADATA_BYTES)
-    if path.suffix == metadata.COLLECTION:
-        with _blaming(path):
-            members = _members(_parse(text, "collection")["collection"])
-        found = [_locate(path.with_name(name + metadata.META)) for name in members]
-        return [dataset for member in found for dataset in _open(member, default_rate)]
-    with _blaming(path):
-        document = _parse(text, "global")
-        name = document["global"].get("core:dataset", path.stem + metadata.DATA)
-        data = path.with_name(_neighbour(name))
-        if not data.is_file():
-            raise ValueError(f"its samples are missing: there is no {data}")
-        return [_Dataset(document, _Bytes(data, 0, data.stat().st_size), default_rate)]
-
-
-def _open_archive(path: Path, default_rate: float) -> _Dataset:
-    try:
-        with tarfile.open(path, "r:") as archive:
-            files = [member for member in archive if member.isfile() and not member.issparse()]
-            metas, datas = (
-                [member for member in files if member.name.endswith(suffix)]
-                for suffix in (metadata.META, metadata.DATA)
-            )
-            if len(metas) != 1 or len(datas) != 1 or metas[0].size > metadata.MAX_METADATA_BYTES:
-                raise ValueError("it does not hold exactly one recording; unpack it with tar")
-            member = archive.extractfile(metas[0])
-            text = member.read() if member else b""
-    except tarfile.TarError as error:
-        raise ValueError(f"it is not a whole, uncompressed tar archive ({error})") from None
-    data = _Bytes(path, datas[0].offset_data, datas[0].size)
-    return _Dataset(_parse(text, "global"), data, default_rate)
-
-
-def _parse(text: str | bytes, section: str) -> Entries:
-    try:
-        document = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is not valid JSON ({error})") from None
-    if not isinstance(document, dict) or not isinstance(document.get(section), dict):
-        raise ValueError(f"it has no {section!r} object")
-    metadata.check_versions(document[section])
-    return document
-
-
-def _members(collection: Entries) -> list[str]:
-    streams = collection.get("core:streams")
-    if not isinstance(streams, list) or not 0 < len(streams) <= limits.MAX_ANTENNAS:
-        raise ValueError(f"core:streams must list from 1 to {limits.MAX_ANTENNAS} recordings")
-    names = []
-    for stream in streams:
-        # SigMF 1.0 wrote a [name, hash] pair where later versions write an object.
-        name = stream[0] if stream and isinstance(stream, list) else stream
-        name = name.get("name") if isinstance(name, dict) else name
-        names.append(metadata.base_name(_neighbour(name)))
-    return names
-
-
-def _neighbour(name: object) -> str:
-    if not isinstance(name, str) or not name or Path(name).name != name:
-        raise ValueError(f"{name!r} is not the name of a file in the same directory")
-    return name
-
-
-def _part_type(datatype: object) -> np.dtype:
-    """The type of a sample's I or Q."""
-    match = _DATATYPE.fullmatch(str(datatype))
-    if not match:
-        raise ValueError(f"core:datatype must be complex, such as cf32_le, not {datatype!r}")
-    number, order = match.groups()
-    return np.dtype(f"{'>' if order == 'b' else '<'}{number[0]}{int(number[1:]) // 8}")
-
-
-@contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, OverflowError) as error:
-        raise ValueError(f"cannot read {path}: {error}") from None
+        runs = self._alignment.runs
+        if any(len(own) > 1 or own[0].start for own in runs):
+            odd = [
+                dataset.name
+                for dataset, own in zip(self._datasets, runs, strict=True)
+                if [run.start for run in own] != [run.start for run in runs[0]]
+            ]
+            cause = f"{', '.join(odd)} and {self._datasets[0].name} are aligned by their metadata"
+        else:
+            cause = f"{shortest.name} ends after {shortest.samples} samples"
+        self.notes.append(
+            f"{cause}, so {longest.samples - self.samples} of the {longest.samples} samples of "
+            f"{longest.name} are left out"
+        )

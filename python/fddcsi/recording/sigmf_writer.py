@@ -13,7 +13,7 @@ from ..core.checks import one_of
 from ..files import output
 from ..files.text import FilePath
 from . import sigmf_metadata as metadata
-from .sigmf_metadata import Capture
+from .sigmf_metadata import Capture, Entries, Mark
 
 _FULL_SCALE = 32768
 # One element for each complex sample, so that interleaving moves I and Q together.
@@ -22,7 +22,10 @@ _CACHED_SAMPLES = 1 << 16  # converted at once, over all channels
 
 
 class SigmfWriter:
-    """Metadata is replaced atomically, and before the samples that it describes are written."""
+    """Metadata is replaced atomically, and before the samples that it describes are written.
+
+    `description` holds further keys of the global object.
+    """
 
     def __init__(
         self,
@@ -32,19 +35,21 @@ class SigmfWriter:
         datatype: str = "cf32",
         file_per_channel: bool = False,
         overwrite: bool = False,
+        description: Entries | None = None,
     ) -> None:
         one_of("datatype", datatype, _SAMPLE_TYPES)
         base = metadata.base_name(path)
         if not os.path.basename(base) or os.path.isdir(base):
             raise ValueError(f"{str(path)!r} is not a name for a recording")
         self._collection = base + metadata.COLLECTION if file_per_channel else None
-        layout = {base: slice(0, channels)}
-        if file_per_channel:
-            layout = {f"{base}-ch{index}": slice(index, index + 1) for index in range(channels)}
-        names = [name + suffix for name in layout for suffix in (metadata.DATA, metadata.META)]
-        for name in filter(None, [self._collection, *names]):
+        for name in file_names(base, channels, file_per_channel):
             output.check_new(name, overwrite)
-        self._datasets = [_Dataset(name, own, datatype, overwrite) for name, own in layout.items()]
+        self._datasets = [
+            _Dataset(name, own, datatype, overwrite)
+            for name, own in _layout(base, channels, file_per_channel).items()
+        ]
+        self._description = dict(description or {})
+        self._marks: Sequence[Mark] = ()
         self.samples = 0
         self.add_capture(first)
 
@@ -55,7 +60,20 @@ class SigmfWriter:
 
     def add_capture(self, capture: Capture) -> None:
         """It replaces an earlier capture with the same start."""
-        streams = [dataset.add_capture(capture) for dataset in self._datasets]
+        for dataset in self._datasets:
+            dataset.add_capture(capture)
+        self._save()
+
+    def describe(self, description: Entries) -> None:
+        self._description |= description
+        self._save()
+
+    def set_marks(self, marks: Sequence[Mark]) -> None:
+        self._marks = tuple(marks)
+        self._save()
+
+    def _save(self) -> None:
+        streams = [dataset.save(self._description, self._marks) for dataset in self._datasets]
         if self._collection:
             collection = {"core:version": metadata.SIGMF_VERSION, "core:streams": streams}
             text = json.dumps({"collection": collection}, indent=2)
@@ -71,6 +89,19 @@ class SigmfWriter:
                 dataset.truncate(self.samples)
             raise
         self.samples += len(streams[0])
+
+
+def file_names(base: str, channels: int, file_per_channel: bool) -> list[str]:
+    """Of the files that hold a recording's samples and metadata."""
+    parts = _layout(base, channels, file_per_channel)
+    names = [part + suffix for part in parts for suffix in (metadata.DATA, metadata.META)]
+    return [base + metadata.COLLECTION] * file_per_channel + names
+
+
+def _layout(base: str, channels: int, file_per_channel: bool) -> dict[str, slice]:
+    if file_per_channel:
+        return {f"{base}-ch{index}": slice(index, index + 1) for index in range(channels)}
+    return {base: slice(0, channels)}
 
 
 class _Dataset:
@@ -91,8 +122,7 @@ class _Dataset:
         if hasattr(self, "_file"):
             self._file.close()
 
-    def add_capture(self, capture: Capture) -> dict[str, str]:
-        """Returns the dataset's entry in a collection."""
+    def add_capture(self, capture: Capture) -> None:
         if capture.start == self._last_start:
             self._segments.pop()
         if len(self._segments) >= metadata.MAX_CAPTURES:
@@ -102,6 +132,9 @@ class _Dataset:
         entries = metadata.capture_entries(capture.of_channels(self._channels), self._first)
         self._segments.append(json.dumps(entries))
         self._last_start = capture.start
+
+    def save(self, description: Entries, marks: Sequence[Mark]) -> dict[str, str]:
+        """Writes the metadata, and returns the dataset's entry in a collection."""
         header = {
             "core:version": metadata.SIGMF_VERSION,
             "core:datatype": f"{self._datatype}_le",
@@ -109,9 +142,11 @@ class _Dataset:
             "core:num_channels": self._frames.shape[1],
             "core:recorder": "gr-fddcsi",
             "core:extensions": [metadata.EXTENSION],
+            **description,
         }
         lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in header.items()]
-        text = _DOCUMENT % (",\n    ".join(lines), ",\n    ".join(self._segments))
+        annotations = json.dumps([mark.entries() for mark in marks])
+        text = _DOCUMENT % (",\n    ".join(lines), ",\n    ".join(self._segments), annotations)
         output.write_text(self._name + metadata.META, text, overwrite=True)
         return {"name": Path(self._name).name, "hash": hashlib.sha512(text.encode()).hexdigest()}
 
@@ -149,6 +184,6 @@ _DOCUMENT = """{
   "captures": [
     %s
   ],
-  "annotations": []
+  "annotations": %s
 }
 """
