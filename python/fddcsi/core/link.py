@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import limits
 from .array import SAME_PLACE, Array
-from .checks import finite_number, positive_number, whole_number
+from .checks import finite_number, non_negative_number, positive_number, whole_number
 from .replacing import Arguments, with_derived_defaults
 
 SPEED_OF_LIGHT = 299792458.0
@@ -105,6 +105,7 @@ class Link:
         backoff_db: How far below full scale the RMS of a symbol of unit-power tones lies.
         sounding_period: Time from one sounding to the next.
         turnaround: Time that a host gets between hearing something and transmitting.
+        settling_time: Zeros sent before each burst, while the transmitter settles.
     """
 
     antennas: int
@@ -121,6 +122,7 @@ class Link:
     backoff_db: float
     sounding_period: float
     turnaround: float
+    settling_time: float
     array: Array
     _given: Arguments = field(repr=False)
 
@@ -142,6 +144,7 @@ class Link:
         backoff_db: float = 15.0,
         sounding_period: float = 0.05,
         turnaround: float = 0.02,
+        settling_time: float = 0.0,
     ) -> None:
         subcarriers = whole_number("subcarriers", subcarriers, 2, limits.MAX_SUBCARRIERS)
         if downlink_subcarriers is None:
@@ -181,6 +184,7 @@ class Link:
             backoff_db=float(backoff_db),
             sounding_period=positive_number("sounding_period", sounding_period),
             turnaround=positive_number("turnaround", turnaround),
+            settling_time=non_negative_number("settling_time", settling_time),
         )
 
     def __repr__(self) -> str:
