@@ -1,30 +1,36 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "estimation/lobes.h"
 #include "estimation/path_fit.h"
 
 namespace gr::fddcsi
 {
 
-/// Moves atoms to look-alikes that fit better and that no small step would reach: angles a whole
-/// turn of nu away, which only squint tells apart, and delays on the high sidelobes of a mask.
+/// Moves paths to aliases that fit better and that no small step would reach: directions on a
+/// grating lobe, which only squint tells apart, or on a high sidelobe; the mirror image in a nearly
+/// flat array; and delays on the high sidelobes of a mask.
 class AliasResolver
 {
 public:
     explicit AliasResolver(PathFit& fit);
 
-    /// True if any atom moved.
+    /// True if any path moved.
     bool resolve();
-    bool has_delay_aliases() const { return !d_delay_lobes.empty(); }
+    /// Whether some aliases are only roughly like their paths.
+    bool has_high_sidelobes() const;
+    const std::vector<Lobe>& lobes() const { return d_lobes; }
 
 private:
-    void list_aliases(const Atom& atom, double noise);
-    bool hop(Atom& atom, double noise);
+    void list_aliases(const FittedPath& path, double noise);
+    /// The power by which a fit in this direction must beat one at broadside.
+    double handicap(const FittedPath& path, double noise) const;
+    bool hop(FittedPath& path, double noise);
 
     PathFit& d_fit;
-    const int d_turns;
+    const std::vector<Lobe> d_lobes;
     const std::vector<double> d_delay_lobes;
-    std::vector<Atom> d_aliases;
+    std::vector<FittedPath> d_aliases;
 };
 
 } // namespace gr::fddcsi

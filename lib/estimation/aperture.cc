@@ -8,7 +8,7 @@
 namespace gr::fddcsi
 {
 
-Aperture::Aperture(const Band& band, bool narrowband) : antennas(band.antennas)
+ObservedTones::ObservedTones(const Band& band, bool narrowband)
 {
     band.validate();
     std::vector<int> used;
@@ -24,7 +24,6 @@ Aperture::Aperture(const Band& band, bool narrowband) : antennas(band.antennas)
         tone = (tone - first_subcarrier) / subcarrier_stride;
 
     usable_tones = static_cast<int>(used.size());
-    entries = static_cast<double>(usable_tones) * antennas;
     origin_tone =
         static_cast<int>(std::accumulate(used.begin(), used.end(), 0.0) / usable_tones + 0.5);
     usable.resize(used.back() + 1);
@@ -34,42 +33,74 @@ Aperture::Aperture(const Band& band, bool narrowband) : antennas(band.antennas)
         squares += std::pow(tone - origin_tone, 2);
     }
     tone_spread = std::sqrt(squares / usable_tones);
-    origin_antenna = (antennas - 1) / 2.0;
-    antenna_spread = std::sqrt((std::pow(antennas, 2) - 1) / 12);
 
     const int origin_subcarrier =
         first_subcarrier + origin_tone * subcarrier_stride - band.subcarriers / 2;
-    d_tone_spacing = subcarrier_stride * band.subcarrier_spacing;
-    d_origin_offset = origin_subcarrier * band.subcarrier_spacing;
-    d_antenna_offset = antennas % 2 ? 0 : -0.5;
+    tone_spacing = subcarrier_stride * band.subcarrier_spacing;
+    origin_offset = origin_subcarrier * band.subcarrier_spacing;
     // Only a tone at 0 Hz meets the floor. It sees no angle.
     const double frequency =
-        std::max(band.carrier + (narrowband ? 0 : d_origin_offset), band.subcarrier_spacing / 2);
-    squint = narrowband ? 0 : d_tone_spacing / frequency;
-    max_nu = antennas > 1 ? band.element_spacing * frequency / speed_of_light : 0;
+        std::max(band.carrier + (narrowband ? 0 : origin_offset), band.subcarrier_spacing / 2);
+    squint = narrowband ? 0 : tone_spacing / frequency;
+    wavelength = speed_of_light / frequency;
 }
 
-Path Aperture::to_path(const Atom& atom) const
+Aperture::Aperture(const Band& band, bool narrowband)
+    : ObservedTones(band, narrowband), array(band, wavelength), antennas(band.antennas),
+      entries(static_cast<double>(usable_tones) * antennas)
 {
-    const double delay = wrapped(atom.mu - d_antenna_offset * atom.nu * squint) / d_tone_spacing;
-    const double sine = max_nu > 0 ? std::clamp(atom.nu / max_nu, -1.0, 1.0) : 0;
-    return {delay, std::asin(sine),
-            atom.gain * phasor(d_origin_offset * delay + d_antenna_offset * atom.nu)};
 }
 
-double Aperture::squared_distance(const Atom& a, const Atom& b) const
+Path Aperture::to_path(const FittedPath& path) const
 {
-    return std::pow(delay_radians(wrapped(a.mu - b.mu)), 2) +
-           std::pow(angle_radians(wrapped(a.nu - b.nu)), 2);
+    const Vector3& cosines = path.direction.cosines;
+    const double delay = wrapped(path.delay - dot(array.centre, cosines) * squint) / tone_spacing;
+    PerPolarisation gain{};
+    for (int index = 0; index < array.polarisations(); ++index) {
+        const auto& each = array.by_polarisation[index];
+        gain[index] = path.gain[index] / each.root_share *
+                      phasor(origin_offset * delay + dot(array.centre + each.offset, cosines));
+    }
+    // Subtracting from zero leaves no -0, which would turn the angle at a pole to π.
+    const auto [x, y, z] = array.to_world(cosines);
+    const double elevation = y == 0 ? 0 : std::atan2(-y, std::sqrt(x * x + z * z));
+    return {delay, std::atan2(x, 0 - z), gain[0], elevation, gain[1]};
 }
 
-Atom Aperture::moved(Atom atom, double delay_step, double angle_step) const
+FittedPath Aperture::from_path(const Path& path) const
+{
+    FittedPath result{
+        0, array.turned({array.from_world(path.direction())}, 0, 0), {path.gain, path.second_gain}};
+    const Vector3& cosines = result.direction.cosines;
+    result.delay = path.delay * tone_spacing + dot(array.centre, cosines) * squint;
+    for (int index = 0; index < array.polarisations(); ++index) {
+        const auto& each = array.by_polarisation[index];
+        result.gain[index] *= each.root_share * phasor(-origin_offset * path.delay -
+                                                       dot(array.centre + each.offset, cosines));
+    }
+    return result;
+}
+
+double Aperture::angle_radians(const Direction& a, const Direction& b) const
+{
+    Vector3 change = a.cosines - b.cosines;
+    if (const double spacing = array.line_spacing.value_or(0); spacing > 0)
+        change[0] = wrapped(change[0] * spacing) / spacing; // a whole turn apart, they look alike
+    return array.radians(change);
+}
+
+double Aperture::squared_distance(const FittedPath& a, const FittedPath& b) const
+{
+    return std::pow(delay_radians(wrapped(a.delay - b.delay)), 2) +
+           std::pow(angle_radians(a.direction, b.direction), 2);
+}
+
+FittedPath Aperture::moved(FittedPath path, const Step& step) const
 {
     if (tone_spread > 0)
-        atom.mu += delay_step / delay_radians(1);
-    if (antenna_spread > 0)
-        atom.nu = std::clamp(atom.nu + angle_step / angle_radians(1), -max_nu, max_nu);
-    return atom;
+        path.delay += step[0] / delay_radians(1);
+    path.direction = array.turned(path.direction, step[1], step[2]);
+    return path;
 }
 
 } // namespace gr::fddcsi

@@ -51,32 +51,33 @@ CommonShift::CommonShift(const Aperture& aperture)
 {
 }
 
-Atom CommonShift::find(const TiledChannel& model, const TiledChannel& sounding, double enough)
+CommonShift::Shift CommonShift::find(const TiledChannel& model, const TiledChannel& sounding,
+                                     double enough)
 {
-    if (d_was_still)
+    if (was_still)
         if (const auto gain = model.inner(sounding); std::norm(gain) > enough)
-            return {0, 0, gain};
+            return {0, gain};
     model.project(sounding, d_fft.input());
     d_projection.read(d_fft.input(), 1, 1);
     d_fft.execute();
-    Atom shift{wrapped(peak_position(d_fft.output(), d_fft.size()) / d_fft.size()), 0, {}};
+    Shift shift{wrapped(peak_position(d_fft.output(), d_fft.size()) / d_fft.size()), {}};
     // Newton's method on the logarithm of the peak, which is concave throughout the main lobe.
     for (int round = 0; round < 4; ++round) {
-        const auto sums = d_projection.correlate<2>(d_aperture.wave(shift));
-        shift.gain = sums[0][0];
-        if (std::norm(shift.gain) == 0)
+        const auto sums = d_projection.correlate<2>(d_aperture.common_factor(shift.delay, 1));
+        shift.product = sums[0][0];
+        if (std::norm(shift.product) == 0)
             break;
         const auto slope = sums[1][0] / sums[0][0], bend = sums[2][0] / sums[0][0];
         const double curvature = (bend - slope * slope).real();
         const double step = -slope.imag() / curvature, radians = step * d_aperture.tone_spread;
         if (!(curvature > 0 && std::abs(radians) < 1))
             break;
-        shift.mu += step / two_pi;
-        shift.gain *= 1.0 + std::complex<double>(0, step) * slope - step * step / 2 * bend;
+        shift.delay += step / two_pi;
+        shift.product *= 1.0 + std::complex<double>(0, step) * slope - step * step / 2 * bend;
         if (std::abs(radians) < 0.1)
             break;
     }
-    d_was_still = std::abs(shift.mu) * two_pi * d_aperture.tone_spread < 0.05;
+    was_still = std::abs(shift.delay) * two_pi * d_aperture.tone_spread < 0.05;
     return shift;
 }
 

@@ -11,18 +11,23 @@ namespace gr::fddcsi
 class CommonShift
 {
 public:
+    struct Shift {
+        double delay;                 ///< As in a `FittedPath`.
+        std::complex<double> product; ///< Of the model and the sounding, once they are aligned.
+    };
+
     explicit CommonShift(const Aperture& aperture);
 
-    /// The delay that best aligns `model` with `sounding`, as `mu`. As `gain`, the inner product
-    /// of the two once they are aligned.
+    /// The delay that best aligns `model` with `sounding`.
     /// While the timing holds still, the delay is zero if that gives a squared product of `enough`.
-    Atom find(const TiledChannel& model, const TiledChannel& sounding, double enough);
+    Shift find(const TiledChannel& model, const TiledChannel& sounding, double enough);
+
+    bool was_still = false; ///< Whether the last delay was next to nothing.
 
 private:
     const Aperture& d_aperture;
     Fft d_fft;
     TiledChannel d_projection;
-    bool d_was_still = false;
 };
 
 } // namespace gr::fddcsi

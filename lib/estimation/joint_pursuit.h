@@ -19,15 +19,15 @@ public:
     void search() override;
     double noise_variance() const override;
 
-    /// Adds what the fit's atoms lack, and drops those that have faded.
+    /// Adds what the fit's paths lack, and drops those that have faded.
     void complete();
-    /// Brings the atoms of an earlier sounding up to date, and drops those that have faded.
+    /// Brings the paths of an earlier sounding up to date, and drops those that have faded.
     void follow();
-    /// Whether any two atoms overlapped when they were last refined.
+    /// Whether any two paths overlapped when they were last refined.
     bool crowded() const { return d_refiner.crowded(); }
 
 private:
-    /// Up to `steps` joint steps. True if the atoms have settled.
+    /// Up to `steps` joint steps. True if the paths have settled.
     bool refine(int steps);
     /// A gain in fit too small to work for: `share` of the error that noise gives each path.
     double tolerance(double share) const;
@@ -35,18 +35,19 @@ private:
     double detection_power() const;
     void measure_noise();
     bool admit_peaks();
-    bool stands_clear(const Peak& peak, std::size_t first_new) const;
-    std::optional<Atom> confirm(const Peak& peak, double least_power) const;
+    FittedPath place_of(const Peak& peak) const;
+    bool stands_clear(const FittedPath& place, double power, std::size_t first_new) const;
+    std::optional<FittedPath> confirm(FittedPath path, double least_power) const;
     bool look_ahead();
     void prune();
 
-    PeakSearch d_search;
+    const std::unique_ptr<PeakSearch> d_search;
     JointRefiner d_refiner;
     AliasResolver d_aliases;
     const double d_threshold;
     double d_noise_share = 1; ///< Of the residual; the rest is paths too weak or too many to fit.
     double d_cautious_noise_share = 1;
-    std::vector<Atom> d_saved;
+    std::vector<FittedPath> d_saved;
 };
 
 } // namespace gr::fddcsi

@@ -23,21 +23,32 @@ double distance_to_peak(double slope)
     return slope / (1 + slope * slope / 5.5);
 }
 
-int most_atoms(const Aperture& aperture, const EstimatorOptions& options)
+/// A forecast gain is a measured one over an overlap, whose square is not trusted below this.
+constexpr double least_overlap = 0.04;
+
+/// The complex degrees of freedom that a path takes.
+double freedom_of_path(const Aperture& aperture)
+{
+    return aperture.array.polarisations() +
+           0.5 * ((aperture.tones() > 1) + aperture.array.angles());
+}
+
+int most_paths(const Aperture& aperture, const EstimatorOptions& options)
 {
     options.validate();
-    // A path takes two complex degrees of freedom, and some must be left to judge it by.
-    return std::clamp(static_cast<int>(aperture.entries / 3), 1, options.max_paths);
+    // Some degrees of freedom must be left to judge each path by.
+    const double entries_of_path = std::max(freedom_of_path(aperture) + 1, 3.0);
+    return std::clamp(static_cast<int>(aperture.entries / entries_of_path), 1, options.max_paths);
 }
 
 } // namespace
 
 PathFit::PathFit(const Band& band, const EstimatorOptions& options)
-    : aperture(band, options.narrowband), overlaps(aperture),
-      max_atoms(most_atoms(aperture, options)), d_sounding(aperture.usable, aperture.antennas),
+    : aperture(band, options.narrowband), steering(Steering::make(aperture)),
+      max_paths(most_paths(aperture, options)), d_sounding(aperture.usable, aperture.antennas),
       d_residual(aperture.usable, aperture.antennas)
 {
-    atoms.reserve(max_atoms);
+    paths.reserve(max_paths);
 }
 
 template <typename Real>
@@ -87,40 +98,40 @@ void PathFit::rebuild_residual()
 {
     d_nothing_subtracted = true;
     d_residual_power = d_sounding_power;
-    if (atoms.size() % 2)
-        subtract(atoms.front());
-    for (auto index = atoms.size() % 2; index < atoms.size(); index += 2) {
-        d_residual.assign_sum(residual(), std::array{aperture.wave(atoms[index], -1),
-                                                     aperture.wave(atoms[index + 1], -1)});
+    if (paths.size() % 2)
+        subtract(paths.front());
+    for (auto index = paths.size() % 2; index < paths.size(); index += 2) {
+        steering->add(residual(), &paths[index], 2, -1, d_residual);
         residual_changed();
     }
 }
 
-void PathFit::add(const Atom& atom)
+void PathFit::add(const FittedPath& path)
 {
-    atoms.push_back(atom);
-    subtract(atom);
+    paths.push_back(path);
+    subtract(path);
 }
 
-void PathFit::subtract(const Atom& atom, double sign)
+void PathFit::subtract(const FittedPath& path, double sign)
 {
-    d_residual.assign_sum(residual(), std::array{aperture.wave(atom, -sign)});
+    steering->add(residual(), &path, 1, -sign, d_residual);
     residual_changed();
 }
 
 const TiledChannel& PathFit::hold_model()
 {
-    d_residual.subtract_from(d_sounding, aperture.wave({0, 0, 1}));
+    d_residual.subtract_from(d_sounding, aperture.common_factor(0, 1));
     return d_residual;
 }
 
-void PathFit::move_model(const Atom& change)
+void PathFit::move_model(double delay, std::complex<double> gain)
 {
-    for (auto& atom : atoms) {
-        atom.mu = wrapped(atom.mu + change.mu);
-        atom.gain *= change.gain;
+    for (auto& path : paths) {
+        path.delay = wrapped(path.delay + delay);
+        for (auto& each : path.gain)
+            each *= gain;
     }
-    d_residual.subtract_from(d_sounding, aperture.wave(change));
+    d_residual.subtract_from(d_sounding, aperture.common_factor(delay, gain));
     residual_changed();
 }
 
@@ -130,23 +141,28 @@ void PathFit::residual_changed()
     d_residual_power.reset();
 }
 
-Correlation PathFit::correlate(const Atom& atom) const
+Correlation PathFit::correlate(const FittedPath& path) const
 {
-    const auto sums = residual().correlate<1>(aperture.wave(atom));
-    const auto mean = [&](std::complex<double> sum, double spread) {
-        return spread > 0 ? sum / (spread * aperture.entries) : 0;
-    };
-    return {mean(sums[0][0], 1), mean(sums[1][0], aperture.tone_spread),
-            mean(sums[0][1] + aperture.squint * sums[1][1], aperture.antenna_spread)};
+    return steering->correlate(residual(), path);
 }
 
-Atom PathFit::polished(const Atom& atom, const Correlation& correlation) const
+FittedPath PathFit::polished(const FittedPath& path, const Correlation& correlation) const
 {
-    Atom result = atom;
-    if (std::norm(correlation.plain) > 0)
-        result = aperture.moved(atom, distance_to_peak(-(correlation.t / correlation.plain).imag()),
-                                distance_to_peak(-(correlation.u / correlation.plain).imag()));
-    result.gain = correlation.plain / std::complex<double>(overlaps(atom, result).plain);
+    const auto& plain = correlation.plain;
+    Step step{};
+    if (const double power = power_of(plain); power > 0) {
+        for (int part = 0; part <= aperture.array.angles(); ++part) {
+            const auto& slope = correlation.slopes[part];
+            const auto product = std::conj(plain[0]) * slope[0] + std::conj(plain[1]) * slope[1];
+            step[part] = distance_to_peak(-product.imag() / power);
+        }
+    }
+    FittedPath result = aperture.moved(path, step);
+    for (int index = 0; index < aperture.array.polarisations(); ++index) {
+        const std::complex<double> overlap = steering->overlap(path, result, index).plain();
+        result.gain[index] =
+            plain[index] * std::conj(overlap) / std::max(std::norm(overlap), least_overlap);
+    }
     return result;
 }
 
@@ -159,25 +175,26 @@ double PathFit::residual_power() const
 
 double PathFit::freedom() const
 {
-    const double per_atom = 1 + 0.5 * (aperture.tones() > 1) + 0.5 * (aperture.antennas > 1);
-    return std::max(aperture.entries - per_atom * static_cast<double>(atoms.size()), 0.5);
+    return std::max(
+        aperture.entries - freedom_of_path(aperture) * static_cast<double>(paths.size()), 0.5);
 }
 
-void PathFit::sort_atoms()
+void PathFit::sort_paths()
 {
-    std::sort(atoms.begin(), atoms.end(),
-              [](const Atom& a, const Atom& b) { return std::norm(a.gain) > std::norm(b.gain); });
+    std::sort(paths.begin(), paths.end(),
+              [](const FittedPath& a, const FittedPath& b) { return a.power() > b.power(); });
 }
 
 void PathFit::report(double noise_variance, PathEstimate& result)
 {
-    sort_atoms();
+    sort_paths();
     result.paths.clear();
-    result.paths.reserve(max_atoms);
+    result.paths.reserve(max_paths);
     result.ids.clear();
-    for (const auto& atom : atoms) {
-        result.paths.push_back(aperture.to_path(atom));
+    for (const auto& path : paths) {
+        result.paths.push_back(aperture.to_path(path));
         result.paths.back().gain /= d_scale;
+        result.paths.back().second_gain /= d_scale;
     }
     result.noise_variance = noise_variance / d_scale / d_scale;
     result.residual_power = residual_power() / d_scale / d_scale;

@@ -9,6 +9,7 @@
 #include <atomic>
 #include <cmath>
 #include <mutex>
+#include <stdexcept>
 
 namespace gr::fddcsi
 {
@@ -33,7 +34,7 @@ public:
     {
         if (options.method != EstimatorOptions::Method::enhanced)
             d_other_searcher = Pursuit::make(d_fit, options);
-        d_previous.reserve(d_fit.max_atoms);
+        d_previous.reserve(d_fit.max_paths);
     }
 
     template <typename Real>
@@ -43,15 +44,14 @@ public:
         d_fit.load(channel);
         const Pursuit& used = align() ? follow() : search();
         d_fit.report(used.noise_variance(), result);
-        result.ids.reserve(d_fit.max_atoms);
-        for (auto& atom : d_fit.atoms) {
-            if (atom.id < 0)
-                atom.id = d_next_id++;
-            result.ids.push_back(atom.id);
+        result.ids.reserve(d_fit.max_paths);
+        for (auto& path : d_fit.paths) {
+            if (path.id < 0)
+                path.id = d_next_id++;
+            result.ids.push_back(path.id);
         }
-        if (!d_fit.atoms.empty()) {
-            d_model = &d_fit.hold_model();
-            d_model_energy = d_model->energy();
+        if (!d_fit.paths.empty()) {
+            hold_model();
             d_explained_share = d_model_energy / (d_fit.sounding_power() * d_fit.aperture.entries);
         }
     }
@@ -59,58 +59,104 @@ public:
     void reset()
     {
         const std::lock_guard guard(d_lock);
-        d_fit.atoms.clear();
+        d_fit.paths.clear();
+    }
+
+    TrackerMemory memory()
+    {
+        const std::lock_guard guard(d_lock);
+        TrackerMemory memory{{},
+                             {},
+                             d_next_id,
+                             full_searches,
+                             d_since_scan,
+                             d_scan_interval,
+                             d_explained_share,
+                             d_scanned_power,
+                             d_shift.was_still};
+        for (const auto& path : d_fit.paths) {
+            memory.paths.push_back(d_fit.aperture.to_path(path));
+            memory.ids.push_back(path.id);
+        }
+        return memory;
+    }
+
+    /// Before the first sounding.
+    void recall(const TrackerMemory& memory)
+    {
+        if (memory.paths.size() != memory.ids.size() ||
+            memory.paths.size() > static_cast<std::size_t>(d_fit.max_paths))
+            throw std::invalid_argument(
+                "a tracker's memory must have an id for each path, and at most max_paths");
+        for (std::size_t index = 0; index < memory.paths.size(); ++index) {
+            d_fit.paths.push_back(d_fit.aperture.from_path(memory.paths[index]));
+            d_fit.paths.back().id = memory.ids[index];
+        }
+        d_fit.rebuild_residual();
+        hold_model();
+        d_next_id = memory.next_id;
+        full_searches = memory.full_searches;
+        d_since_scan = memory.since_scan;
+        d_scan_interval = memory.scan_interval;
+        d_explained_share = memory.explained_share;
+        d_scanned_power = memory.scanned_power;
+        d_shift.was_still = memory.timing_was_still;
     }
 
     std::atomic<std::int64_t> full_searches = 0;
 
 private:
+    void hold_model()
+    {
+        d_model = &d_fit.hold_model();
+        d_model_energy = d_model->energy();
+    }
+
     /// Moves the paths by the common delay and gain of the new sounding, unless it has jumped.
     bool align()
     {
-        if (d_fit.atoms.empty())
+        if (d_fit.paths.empty())
             return false;
         const double unchanged =
             d_explained_share * d_fit.sounding_power() * d_model_energy * d_fit.aperture.entries;
-        Atom shift = d_shift.find(*d_model, d_fit.sounding(), sure_coherence * unchanged);
-        if (!(std::norm(shift.gain) > least_coherence * unchanged))
+        const auto shift = d_shift.find(*d_model, d_fit.sounding(), sure_coherence * unchanged);
+        if (!(std::norm(shift.product) > least_coherence * unchanged))
             return false;
-        shift.gain /= d_model_energy;
-        d_fit.move_model(shift);
+        d_fit.move_model(shift.delay, shift.product / d_model_energy);
         return true;
     }
 
     const Pursuit& follow()
     {
-        d_previous = d_fit.atoms;
+        d_previous = d_fit.paths;
         d_follower.follow();
         // Three standard deviations of the difference between two measurements of noise power.
         const double margin = 1 + 3 * std::sqrt(2 / d_fit.freedom());
         if (++d_since_scan >= d_scan_interval || residual_power() > margin * d_scanned_power) {
             d_fit.rebuild_residual(); // rounding builds up while the model is only moved
             d_follower.complete();
-            const bool births = std::any_of(d_fit.atoms.begin(), d_fit.atoms.end(),
-                                            [](const Atom& atom) { return atom.id < 0; });
+            const bool births = std::any_of(d_fit.paths.begin(), d_fit.paths.end(),
+                                            [](const FittedPath& path) { return path.id < 0; });
             const int longest =
                 d_follower.crowded() ? crowded_scan_interval : longest_scan_interval;
             d_scan_interval =
                 births ? shortest_scan_interval : std::min(2 * d_scan_interval, longest);
             note_scan();
         }
-        release_strayed_ids(d_fit.aperture, d_previous, d_fit.atoms);
+        release_strayed_ids(d_fit.aperture, d_previous, d_fit.paths);
         return d_follower;
     }
 
     const Pursuit& search()
     {
         ++full_searches;
-        d_previous = d_fit.atoms;
+        d_previous = d_fit.paths;
         Pursuit& searcher = d_other_searcher ? *d_other_searcher : d_follower;
         searcher.search();
         d_scan_interval = shortest_scan_interval;
         note_scan();
-        d_fit.sort_atoms();
-        inherit_ids(d_fit.aperture, d_previous, d_fit.atoms);
+        d_fit.sort_paths();
+        inherit_ids(d_fit.aperture, d_previous, d_fit.paths);
         return searcher;
     }
 
@@ -133,7 +179,7 @@ private:
     std::unique_ptr<Pursuit> d_other_searcher;
     CommonShift d_shift;
 
-    std::vector<Atom> d_previous;
+    std::vector<FittedPath> d_previous;
     const TiledChannel* d_model = nullptr;
     double d_model_energy = 0, d_explained_share = 0, d_scanned_power = 0;
     int d_since_scan = 0, d_scan_interval = 1;
@@ -143,6 +189,13 @@ private:
 PathTracker::PathTracker(const Band& band, const EstimatorOptions& options)
     : d_state(std::make_unique<State>(band, options))
 {
+}
+
+PathTracker::PathTracker(const Band& band, const EstimatorOptions& options,
+                         const TrackerMemory& memory)
+    : PathTracker(band, options)
+{
+    d_state->recall(memory);
 }
 
 PathTracker::~PathTracker() = default;
@@ -160,6 +213,11 @@ void PathTracker::update(const std::complex<double>* channel, PathEstimate& resu
 void PathTracker::reset()
 {
     d_state->reset();
+}
+
+TrackerMemory PathTracker::memory() const
+{
+    return d_state->memory();
 }
 
 std::int64_t PathTracker::full_searches() const

@@ -9,37 +9,26 @@ namespace gr::fddcsi
 namespace
 {
 
-constexpr int widest_vector = 8;
-constexpr std::size_t most_peaks = 512;
-constexpr int median_rows = 256;
+constexpr std::size_t most_peaks = 512; // twice the most paths, as the weaker half is let go
+constexpr int median_rows = 256;        // enough for the noise within 9% on one antenna
 constexpr double most_sectors = 256;
-
-int power_of_two_from(double least)
-{
-    int size = 1;
-    while (size < least)
-        size *= 2;
-    return size;
-}
+/// Delay cells across the array, for which one sector does. At its edge, the outer antennas are
+/// then up to 3/4 of a cell off.
+constexpr double sector_cells = 1.5;
+/// Grid points for each delay cell. Fewer lose weak paths between them, and more cost FFT time.
+constexpr double least_delay_oversampling = 1.2;
 
 int delay_grid_size(const Aperture& aperture, const EstimatorOptions& options)
 {
     // A mask that favours the band's edges makes peaks as narrow as a wider band would.
     const double width = std::max<double>(aperture.tones(), std::sqrt(12.0) * aperture.tone_spread);
     const int whole_tiles = aperture.tones() + TiledChannel::tile_tones;
-    const int wanted =
-        std::max({2 * TiledChannel::tile_tones, whole_tiles, static_cast<int>(1.2 * width),
-                  options.delay_oversampling.value_or(1) * aperture.tones()});
+    const int wanted = std::max({2 * TiledChannel::tile_tones, whole_tiles,
+                                 static_cast<int>(least_delay_oversampling * width),
+                                 options.delay_oversampling.value_or(1) * aperture.tones()});
     // FFTW takes longer over 3·2^k points than over the next power of two.
     const int size = Fft::fast_size(wanted);
     return size % 3 ? size : size / 3 * 4;
-}
-
-/// The power that a sinc has left at this many radians of RMS phase from its peak.
-double sinc_power(double radians)
-{
-    const double x = std::sqrt(3.0) * radians;
-    return x > 0 ? std::pow(std::sin(x) / x, 2) : 1;
 }
 
 bool is_higher(const Peak& a, const Peak& b)
@@ -52,49 +41,30 @@ bool is_higher(const Peak& a, const Peak& b)
 PeakSearch::PeakSearch(const Aperture& aperture, const EstimatorOptions& options)
     : d_aperture(aperture), d_fft(delay_grid_size(aperture, options), Fft::Direction::inverse),
       d_rows(d_fft.size()), d_row_stride(d_rows + widest_vector),
-      d_beam_former(power_of_two_from(aperture.antennas)),
-      d_beams(aperture.antennas == 1
-                  ? 1
-                  : power_of_two_from(options.angle_oversampling.value_or(2) * aperture.antennas)),
       d_spectrum(2 * d_row_stride * aperture.antennas), d_row_energy(d_rows),
-      d_median_sample(std::min(d_rows, median_rows)),
-      d_beam_values(2 * widest_vector * d_beam_former.size()), d_beam_power(widest_vector * d_beams)
+      d_median_sample(std::min(d_rows, median_rows))
 {
     d_peaks.reserve(most_peaks);
-    d_worst_grid_loss = sinc_power(aperture.delay_radians(0.5 / d_rows)) *
-                        sinc_power(aperture.angle_radians(0.5 / d_beams));
-    d_first_set_loss =
-        static_cast<float>(sinc_power(aperture.angle_radians(0.5 / d_beam_former.size())));
-    // At the edge of a sector, the outer antennas are up to about 3/4 of a delay cell off.
-    const double max_nu = aperture.max_nu;
-    const double cells = max_nu * aperture.antennas * aperture.squint * aperture.tones();
-    const int count = static_cast<int>(std::clamp(std::ceil(cells / 1.5 - 0.1), 1.0, most_sectors));
-    for (int index = 0; index < count; ++index)
-        add_sector(max_nu * (2.0 * index / count - 1), max_nu * (2.0 * (index + 1) / count - 1));
+    d_worst_grid_loss = sinc_power(aperture.delay_radians(0.5 / d_rows));
 }
 
-void PeakSearch::add_sector(double low_nu, double high_nu)
+double PeakSearch::sinc_power(double radians)
 {
-    // Beams a whole turn apart are one and the same, so one turn is searched at most.
-    const double centre = (low_nu + high_nu) / 2, reach = std::min(high_nu - centre, 0.5);
-    Sector sector;
-    sector.first_beam = static_cast<int>(std::lrint((centre - reach) * d_beams));
-    sector.last_beam = std::min(static_cast<int>(std::lrint((centre + reach) * d_beams)),
-                                sector.first_beam + d_beams - 1);
-    const int antennas = d_aperture.antennas;
-    for (int antenna = 0; antenna < antennas; ++antenna) {
-        const double late = (antenna - d_aperture.origin_antenna) * centre * d_aperture.squint;
-        const int shift = static_cast<int>(std::lrint(wrapped(late) * d_rows));
-        d_longest_shift = std::max(d_longest_shift, std::abs(shift));
-        sector.shifts.push_back((shift + d_rows) % d_rows);
-    }
-    // The FFT counts tones from the first, so a shift also turns the phase at the origin.
-    for (int set = 0; set < d_beams / d_beam_former.size(); ++set)
-        for (int antenna = 0; antenna < antennas; ++antenna)
-            sector.weights.emplace_back(
-                phasor(1.0 * set * antenna / d_beams -
-                       1.0 * d_aperture.origin_tone * sector.shifts[antenna] / d_rows));
-    d_sectors.push_back(std::move(sector));
+    const double x = std::sqrt(3.0) * radians;
+    return x > 0 ? std::pow(std::sin(x) / x, 2) : 1;
+}
+
+int PeakSearch::sectors_for(double extent) const
+{
+    const double cells = extent * d_aperture.squint * d_aperture.tones();
+    return static_cast<int>(std::clamp(std::ceil(cells / sector_cells - 0.1), 1.0, most_sectors));
+}
+
+int PeakSearch::shift_for(double delay)
+{
+    const int shift = static_cast<int>(std::lrint(wrapped(delay) * d_rows));
+    d_longest_shift = std::max(d_longest_shift, std::abs(shift));
+    return (shift + d_rows) % d_rows;
 }
 
 void PeakSearch::transform(const TiledChannel& residual)
@@ -163,8 +133,7 @@ const std::vector<Peak>& PeakSearch::find_peaks(double least_power, double depth
         for (int done = 0; done < d_rows; done += lanes) {
             const int row = start + done - (start + done < d_rows ? 0 : d_rows);
             if (energy_bound(row, lanes) * static_cast<float>(d_aperture.antennas) > d_floor)
-                for (const auto& sector : d_sectors)
-                    search_rows<V>(row, sector);
+                search_rows(row);
         }
     });
     d_peaks.erase(std::remove_if(d_peaks.begin(), d_peaks.end(),
@@ -174,66 +143,6 @@ const std::vector<Peak>& PeakSearch::find_peaks(double least_power, double depth
     for (auto& peak : d_peaks)
         peak.power = static_cast<float>(peak.power / grid_scale);
     return d_peaks;
-}
-
-template <typename V>
-void PeakSearch::search_rows(int row, const Sector& sector)
-{
-    using Value = simd::Complex<V>;
-    constexpr int lanes = simd::lanes<V>;
-    const int antennas = d_aperture.antennas, size = d_beam_former.size(), sets = d_beams / size;
-    const int rows = d_rows, *const shifts = sector.shifts.data();
-    const float* const spectrum = d_spectrum.data();
-    const std::size_t stride = d_row_stride;
-    V highest{};
-    for (int set = 0; set < sets; ++set) {
-        const auto input = [=, weights = &sector.weights[set * antennas]](int antenna) {
-            if (antenna >= antennas)
-                return Value{};
-            const int shifted = row + shifts[antenna];
-            const float* values =
-                spectrum + 2 * (antenna * stride + shifted - (shifted < rows ? 0 : rows));
-            __builtin_prefetch(values + 32);
-            return Value::load_interleaved(values) * weights[antenna];
-        };
-        const auto output = [&, powers = &d_beam_power[lanes * set]](int beam, const Value& value) {
-            const V power = value.norm();
-            simd::store(powers + lanes * sets * beam, power);
-            highest = simd::max(highest, power);
-        };
-        d_beam_former.transform<V>(input, output, d_beam_values.data());
-        // A peak between the first set's beams would show on them too.
-        if (simd::largest(highest) < d_floor * d_first_set_loss)
-            return;
-    }
-    if (simd::largest(highest) > d_floor)
-        collect_peaks<V>(row, sector);
-}
-
-template <typename V>
-void PeakSearch::collect_peaks(int row, const Sector& sector)
-{
-    constexpr int lanes = simd::lanes<V>;
-    const auto powers = [&](int beam) { return &d_beam_power[lanes * (beam & (d_beams - 1))]; };
-    constexpr auto lane_of = simd::Complex<V>::lane_of;
-    const bool whole_turn = sector.last_beam - sector.first_beam == d_beams - 1;
-    for (int beam = sector.first_beam; beam <= sector.last_beam; ++beam) {
-        const float* here = powers(beam);
-        if (simd::largest(simd::load<V>(here)) <= d_floor)
-            continue;
-        const float* left = whole_turn || beam > sector.first_beam ? powers(beam - 1) : here;
-        const float* right = whole_turn || beam < sector.last_beam ? powers(beam + 1) : here;
-        for (int index = 0; index < lanes; ++index) {
-            const int lane = lane_of(index);
-            const float power = here[lane];
-            if (power > d_floor &&
-                power >= std::max({left[lane], right[lane], here[lane_of(std::max(index - 1, 0))],
-                                   here[lane_of(std::min(index + 1, lanes - 1))]}))
-                keep({wrapped(1.0 * (row + index) / d_rows),
-                      std::clamp(1.0 * beam / d_beams, -d_aperture.max_nu, d_aperture.max_nu),
-                      power});
-        }
-    }
 }
 
 void PeakSearch::keep(const Peak& peak)

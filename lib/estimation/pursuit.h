@@ -15,7 +15,7 @@ public:
     Pursuit(PathFit& fit, const EstimatorOptions& options);
     virtual ~Pursuit() = default;
 
-    /// Replaces the fit's atoms by those of a full search.
+    /// Replaces the fit's paths by those of a full search.
     virtual void search() = 0;
     /// In the fit's units.
     virtual double noise_variance() const;

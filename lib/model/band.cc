@@ -20,6 +20,31 @@ void Band::validate() const
         throw std::invalid_argument("mask must have one entry for each subcarrier");
     if (std::none_of(mask.begin(), mask.end(), [](auto usable) { return usable; }))
         throw std::invalid_argument("mask leaves no usable subcarrier");
+    const auto count = static_cast<std::size_t>(antennas);
+    if (!positions.empty() && positions.size() != count)
+        throw std::invalid_argument("positions must be empty or have one entry for each antenna");
+    for (const auto& [x, y, z] : positions)
+        if (!std::isfinite(x + y + z))
+            throw std::invalid_argument("positions must be finite");
+    const auto have = [&](int kind) {
+        return static_cast<std::size_t>(std::count(polarisation.begin(), polarisation.end(), kind));
+    };
+    if (!polarisation.empty() &&
+        (polarisation.size() != count || have(0) == 0 || have(0) + have(1) != count))
+        throw std::invalid_argument(
+            "polarisation must be empty, or 0 or 1 for each antenna and 0 for some");
+}
+
+std::array<double, 3> Band::position_of(int antenna) const
+{
+    if (positions.empty())
+        return {(antenna - antennas / 2) * element_spacing, 0, 0};
+    return positions[antenna];
+}
+
+int Band::polarisation_of(int antenna) const
+{
+    return polarisation.empty() ? 0 : polarisation[antenna];
 }
 
 } // namespace gr::fddcsi

@@ -53,14 +53,14 @@ private:
     std::complex<double> d_start, d_step = 1;
 };
 
-/// A wave (or its conjugate, for `sign` = 1) as its value on antenna 0 and its ratio from each
+/// A path (or its conjugate, for `sign` = 1) as its value on antenna 0 and its ratio from each
 /// antenna to the next.
 template <typename V>
-struct WaveRamps {
+struct PathRamps {
     Ramp<V> first, ratio;
 
-    WaveRamps(const Wave& wave, std::complex<double> gain, double sign)
-        : WaveRamps(wave, gain, sign, wave.per_antenna - wave.origin_tone * wave.squint)
+    PathRamps(const LinePath& path, std::complex<double> gain, double sign)
+        : PathRamps(path, gain, sign, path.phase_step - path.origin_tone * path.squint)
     {
     }
 
@@ -71,11 +71,11 @@ struct WaveRamps {
     }
 
 private:
-    WaveRamps(const Wave& wave, std::complex<double> gain, double sign, double per_antenna)
-        : first(gain * phasor(-sign * (wave.origin_tone * wave.per_tone +
-                                       wave.origin_antenna * per_antenna)),
-                sign * (wave.per_tone - wave.origin_antenna * wave.squint)),
-          ratio(phasor(sign * per_antenna), sign * wave.squint)
+    PathRamps(const LinePath& path, std::complex<double> gain, double sign, double phase_step)
+        : first(gain * phasor(-sign *
+                              (path.origin_tone * path.delay + path.origin_antenna * phase_step)),
+                sign * (path.delay - path.origin_antenna * path.squint)),
+          ratio(phasor(sign * phase_step), sign * path.squint)
     {
     }
 };
@@ -184,21 +184,21 @@ void TiledChannel::write_antenna(int antenna, std::complex<float>* tones) const
 }
 
 template <std::size_t Count>
-void TiledChannel::assign_sum(const TiledChannel& base, const std::array<Wave, Count>& waves)
+void TiledChannel::assign_sum(const TiledChannel& base, const std::array<LinePath, Count>& paths)
 {
     simd::dispatch([&](auto tag) {
         using V = VectorOf<decltype(tag)>;
         auto ramps = std::apply(
-            [](const auto&... wave) { return std::array{WaveRamps<V>(wave, wave.gain, -1)...}; },
-            waves);
+            [](const auto&... path) { return std::array{PathRamps<V>(path, path.gain, -1)...}; },
+            paths);
         const int antennas = d_antennas, tones = d_tones;
         for (int tone = 0; tone < tones; tone += ways * lanes<V>) {
             Complex<V> terms[ways][Count], ratios[ways][Count];
-            for (std::size_t wave = 0; wave < Count; ramps[wave++].advance()) {
+            for (std::size_t path = 0; path < Count; ramps[path++].advance()) {
                 for (int way = 0; way < ways; ++way) {
                     const V weights = simd::load<V>(&d_weights[tone + way * lanes<V>]);
-                    terms[way][wave] = ramps[wave].first[way] * weights;
-                    ratios[way][wave] = ramps[wave].ratio[way];
+                    terms[way][path] = ramps[path].first[way] * weights;
+                    ratios[way][path] = ramps[path].ratio[way];
                 }
             }
             const float* source = base.cell(tone / tile_tones, 0) + tone % tile_tones;
@@ -206,9 +206,9 @@ void TiledChannel::assign_sum(const TiledChannel& base, const std::array<Wave, C
             for (int at = 0; at < antennas * cell_floats; at += cell_floats) {
                 for (int way = 0; way < ways; ++way) {
                     auto sum = load_tones<V>(source + at + way * lanes<V>);
-                    for (std::size_t wave = 0; wave < Count; ++wave) {
-                        sum = sum + terms[way][wave];
-                        terms[way][wave] = terms[way][wave] * ratios[way][wave];
+                    for (std::size_t path = 0; path < Count; ++path) {
+                        sum = sum + terms[way][path];
+                        terms[way][path] = terms[way][path] * ratios[way][path];
                     }
                     sum.store(target + at + way * lanes<V>, tile_tones);
                 }
@@ -217,14 +217,14 @@ void TiledChannel::assign_sum(const TiledChannel& base, const std::array<Wave, C
     });
 }
 
-template void TiledChannel::assign_sum(const TiledChannel&, const std::array<Wave, 1>&);
-template void TiledChannel::assign_sum(const TiledChannel&, const std::array<Wave, 2>&);
+template void TiledChannel::assign_sum(const TiledChannel&, const std::array<LinePath, 1>&);
+template void TiledChannel::assign_sum(const TiledChannel&, const std::array<LinePath, 2>&);
 
-void TiledChannel::subtract_from(const TiledChannel& base, const Wave& factor)
+void TiledChannel::subtract_from(const TiledChannel& base, const LinePath& factor)
 {
     simd::dispatch([&](auto tag) {
         using V = VectorOf<decltype(tag)>;
-        Ramp<V> ramp(-factor.gain * phasor(factor.origin_tone * factor.per_tone), -factor.per_tone);
+        Ramp<V> ramp(-factor.gain * phasor(factor.origin_tone * factor.delay), -factor.delay);
         const int antennas = d_antennas, tones = d_tones;
         for (int tone = 0; tone < tones; tone += ways * lanes<V>, ramp.advance()) {
             const Complex<V> factors[ways] = {ramp[0], ramp[1]};
@@ -277,15 +277,15 @@ std::complex<double> TiledChannel::inner(const TiledChannel& other) const
 }
 
 template <int Order>
-Moments<Order> TiledChannel::correlate(const Wave& wave) const
+Moments<Order> TiledChannel::correlate(const LinePath& path) const
 {
     // Horner's rule, nested, weights antenna m by 1, m + 1 and (m + 1)(m + 2)/2.
     auto moments = simd::dispatch([&](auto tag) {
         using V = VectorOf<decltype(tag)>;
-        WaveRamps<V> ramps(wave, 1, 1);
+        PathRamps<V> ramps(path, 1, 1);
         V position{};
         for (int lane = 0; lane < lanes<V>; ++lane)
-            position[lane] = static_cast<float>(lane - wave.origin_tone);
+            position[lane] = static_cast<float>(lane - path.origin_tone);
         Complex<V> sums[Order + 1][Order + 1]{};
         for (int tone = 0; tone < d_tones; tone += ways * lanes<V>, ramps.advance()) {
             const float* values = cell(tone / tile_tones, d_antennas - 1) + tone % tile_tones;
@@ -318,7 +318,7 @@ Moments<Order> TiledChannel::correlate(const Wave& wave) const
                 totals[i][j] = sums[i][j].total();
         return totals;
     });
-    const double shift = wave.origin_antenna + 1;
+    const double shift = path.origin_antenna + 1;
     for (auto& row : moments) {
         if constexpr (Order == 2)
             row[2] = 2.0 * row[2] - (2 * shift + 1) * row[1] + shift * shift * row[0];
@@ -327,8 +327,8 @@ Moments<Order> TiledChannel::correlate(const Wave& wave) const
     return moments;
 }
 
-template Moments<1> TiledChannel::correlate<1>(const Wave&) const;
-template Moments<2> TiledChannel::correlate<2>(const Wave&) const;
+template Moments<1> TiledChannel::correlate<1>(const LinePath&) const;
+template Moments<2> TiledChannel::correlate<2>(const LinePath&) const;
 
 double TiledChannel::energy() const
 {

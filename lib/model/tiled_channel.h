@@ -17,15 +17,32 @@ inline std::complex<double> phasor(double turns)
     return std::polar(1.0, two_pi * (turns - std::rint(turns)));
 }
 
-/// One path across a grid: gain · exp(-j2π (t·per_tone + u·per_antenna + t·u·squint)), where t
-/// and u count tones and antennas from the origin.
-struct Wave {
+/// The same point of a circle of length 1, nearest to zero.
+inline double wrapped(double turns)
+{
+    return turns - std::rint(turns);
+}
+
+/// A path on a uniform line: gain · exp(-j2π (t·delay + u·phase_step + t·u·squint)), where t and
+/// u count tones and antennas from the origin. The delay is in turns from one tone to the next.
+struct LinePath {
     std::complex<double> gain;
-    double per_tone, per_antenna, squint;
+    double delay, phase_step, squint;
     double origin_tone, origin_antenna;
 };
 
-/// Entry [i][j] is Σ t^i u^j conj(wave) · channel: the correlation and its derivatives.
+/// A path on one antenna of any array: gain · exp(-j2π (phase + t·delay)).
+struct AntennaPath {
+    std::complex<float> gain;
+    double phase, delay;
+};
+
+/// Σ conj(path) · channel over the tones of one antenna, and the same sum weighted by t.
+struct AntennaSums {
+    std::complex<float> plain, by_tone;
+};
+
+/// Entry [i][j] is Σ t^i u^j conj(path) · channel: the correlation and its derivatives.
 template <int Order>
 using Moments = std::array<std::array<std::complex<double>, Order + 1>, Order + 1>;
 
@@ -56,21 +73,27 @@ public:
 
     // The other matrices below have this one's shape and mask.
 
-    /// Becomes `base` plus some waves. `base` may be this matrix. Two waves at once cost little
+    /// Becomes `base` plus some paths. `base` may be this matrix. Two paths at once cost little
     /// more than one.
     template <std::size_t Count>
-    void assign_sum(const TiledChannel& base, const std::array<Wave, Count>& waves);
-    /// Becomes `base` less itself times `factor`, a wave that is the same on every antenna.
-    void subtract_from(const TiledChannel& base, const Wave& factor);
+    void assign_sum(const TiledChannel& base, const std::array<LinePath, Count>& paths);
+    /// The same for any array. Each of `paths` has an entry for each antenna.
+    template <std::size_t Count>
+    void assign_sum(const TiledChannel& base, const std::array<const AntennaPath*, Count>& paths,
+                    int origin_tone);
+    /// Becomes `base` less itself times `factor`, a path that is the same on every antenna.
+    void subtract_from(const TiledChannel& base, const LinePath& factor);
     /// Writes Σ conj(this) · other over antennas for each tone, padded to whole tiles.
     void project(const TiledChannel& other, std::complex<float>* tones) const;
 
     /// Σ conj(this) · other, in single precision.
     std::complex<double> inner(const TiledChannel& other) const;
 
-    /// The wave's gain is not used.
+    /// The path's gain is not used.
     template <int Order>
-    Moments<Order> correlate(const Wave& wave) const;
+    Moments<Order> correlate(const LinePath& path) const;
+    /// The same for any array. `path` and `sums` have an entry for each antenna.
+    void correlate(const AntennaPath* path, int origin_tone, AntennaSums* sums) const;
     double energy() const;
 
 private:

@@ -16,13 +16,25 @@ namespace
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+/// `gain` is [path], or [path, 2] on two polarisations.
+std::vector<Path> to_paths(const Array<double>& delay, const Array<double>& angle,
+                           const Array<double>& elevation, const Array<std::complex<double>>& gain)
+{
+    std::vector<Path> paths;
+    const bool has_two = gain.ndim() == 2;
+    for (py::ssize_t index = 0; index < delay.size(); ++index)
+        paths.push_back({delay.at(index), angle.at(index),
+                         has_two ? gain.at(index, 0) : gain.at(index), elevation.at(index),
+                         has_two ? gain.at(index, 1) : 0});
+    return paths;
+}
+
 py::array response(const py::handle& source, const Array<double>& delay, const Array<double>& angle,
-                   const Array<std::complex<double>>& gain, bool narrowband)
+                   const Array<double>& elevation, const Array<std::complex<double>>& gain,
+                   bool narrowband)
 {
     const Band band = to_band(source);
-    std::vector<Path> paths;
-    for (py::ssize_t index = 0; index < gain.size(); ++index)
-        paths.push_back({delay.at(index), angle.at(index), gain.at(index)});
+    const auto paths = to_paths(delay, angle, elevation, gain);
     Array<std::complex<float>> channel({band.subcarriers, band.antennas});
     auto* values = channel.mutable_data();
     {
@@ -78,12 +90,56 @@ const PathEstimate& run(const py::array& channel, const Work& work)
     return result;
 }
 
-py::tuple to_python(const PathEstimate& estimate, const py::object& ids)
+py::array gains(const std::vector<Path>& paths, int polarisations)
+{
+    if (polarisations == 1)
+        return column(paths, &Path::gain);
+    Array<std::complex<double>> values({static_cast<int>(paths.size()), 2});
+    auto* target = values.mutable_data();
+    for (const auto& path : paths) {
+        *target++ = path.gain;
+        *target++ = path.second_gain;
+    }
+    return values;
+}
+
+py::tuple to_python(const PathEstimate& estimate, int polarisations, const py::object& ids)
 {
     const auto& paths = estimate.paths;
     return py::make_tuple(column(paths, &Path::delay), column(paths, &Path::angle),
-                          column(paths, &Path::gain), estimate.noise_variance,
-                          estimate.residual_power, ids);
+                          column(paths, &Path::elevation), gains(paths, polarisations),
+                          estimate.noise_variance, estimate.residual_power, ids);
+}
+
+/// The fields of a `TrackerMemory` but its paths.
+auto bookkeeping(TrackerMemory& memory)
+{
+    return std::tie(memory.ids, memory.next_id, memory.full_searches, memory.since_scan,
+                    memory.scan_interval, memory.explained_share, memory.scanned_power,
+                    memory.timing_was_still);
+}
+
+py::tuple memory_of(const PathTracker& tracker)
+{
+    TrackerMemory memory = tracker.memory();
+    const auto& paths = memory.paths;
+    return py::make_tuple(column(paths, &Path::delay), column(paths, &Path::angle),
+                          column(paths, &Path::elevation), gains(paths, 2), bookkeeping(memory));
+}
+
+TrackerMemory to_memory(const py::tuple& saved)
+{
+    TrackerMemory memory;
+    const auto values = [&](int index) { return py::array(saved[index]); };
+    memory.paths = to_paths(values(0), values(1), values(2), values(3));
+    const py::tuple rest = saved[4];
+    std::apply(
+        [&](auto&... field) {
+            int index = 0;
+            ((field = rest[index++].cast<std::decay_t<decltype(field)>>()), ...);
+        },
+        bookkeeping(memory));
+    return memory;
 }
 
 } // namespace
@@ -96,22 +152,28 @@ PYBIND11_MODULE(_estimation, module)
         .def(py::init([](const py::handle& band, const py::handle& options) {
             return std::make_unique<PathEstimator>(to_band(band), to_options(options));
         }))
-        .def("estimate", [](PathEstimator& self, const py::array& channel) {
+        .def("estimate", [](PathEstimator& self, const py::array& channel, int polarisations) {
             const auto work = [&](auto* values, auto& result) { self.estimate(values, result); };
-            return to_python(run(channel, work), py::none());
+            return to_python(run(channel, work), polarisations, py::none());
         });
 
     py::class_<PathTracker>(module, "PathTracker")
         .def(py::init([](const py::handle& band, const py::handle& options) {
             return std::make_unique<PathTracker>(to_band(band), to_options(options));
         }))
+        .def(
+            py::init([](const py::handle& band, const py::handle& options, const py::tuple& saved) {
+                return std::make_unique<PathTracker>(to_band(band), to_options(options),
+                                                     to_memory(saved));
+            }))
+        .def("memory", memory_of)
         .def("update",
-             [](PathTracker& self, const py::array& channel) {
+             [](PathTracker& self, const py::array& channel, int polarisations) {
                  const auto work = [&](auto* values, auto& result) { self.update(values, result); };
                  const auto& estimate = run(channel, work);
                  py::array_t<std::int64_t> ids(static_cast<py::ssize_t>(estimate.ids.size()));
                  std::copy(estimate.ids.begin(), estimate.ids.end(), ids.mutable_data());
-                 return to_python(estimate, ids);
+                 return to_python(estimate, polarisations, ids);
              })
         .def("reset", &PathTracker::reset, py::call_guard<py::gil_scoped_release>())
         .def("full_searches", &PathTracker::full_searches,

@@ -35,8 +35,8 @@ TEST(EstimationKernels, CorrelationMomentsAreTheDirectSums)
     TiledChannel channel(usable, antennas);
     channel.read(values.data(), antennas, 1);
 
-    const Wave wave{1, 0.13, -0.31, 0.002, 18, 2};
-    const auto moments = channel.correlate<2>(wave);
+    const LinePath path{1, 0.13, -0.31, 0.002, 18, 2};
+    const auto moments = channel.correlate<2>(path);
     for (int i = 0; i <= 2; ++i) {
         for (int j = 0; j <= 2; ++j) {
             std::complex<double> sum;
@@ -44,7 +44,7 @@ TEST(EstimationKernels, CorrelationMomentsAreTheDirectSums)
                 const int t = index / antennas - 18, u = index % antennas - 2;
                 if (usable[index / antennas])
                     sum += std::pow(t, i) * std::pow(u, j) * std::complex<double>(values[index]) *
-                           phasor(t * wave.per_tone + u * wave.per_antenna + t * u * wave.squint);
+                           phasor(t * path.delay + u * path.phase_step + t * u * path.squint);
             }
             EXPECT_LT(std::abs(moments[i][j] - sum), 1e-3 * std::pow(18, i)) << i << ", " << j;
         }

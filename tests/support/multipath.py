@@ -14,6 +14,7 @@ class Multipath:
     delay: np.ndarray
     angle: np.ndarray
     gain: np.ndarray
+    elevation: np.ndarray = 0.0
 
     @classmethod
     def in_cells(cls, band, cells, angle, gain):
@@ -25,7 +26,7 @@ class Multipath:
 
     @cached_property
     def _channel(self):
-        return physics.response(self.band, self.delay, self.angle, self.gain)
+        return physics.response(self.band, self.delay, self.angle, self.gain, False, self.elevation)
 
     def sounding(self, rng, snr_db=10):
         """The channel in noise `snr_db` below unit power."""
@@ -48,7 +49,7 @@ class Multipath:
             self,
             delay=self.delay + speed * 2e-4 * delay_cell(self.band),
             angle=self.angle + speed * 1e-4,
-            gain=self.gain * np.exp(0.03j * speed),
+            gain=(self.gain.T * np.exp(0.03j * speed)).T,
         )
 
     def retimed(self, rng, cells=20):
@@ -70,6 +71,16 @@ def separated(rng, band, count):
     return Multipath.in_cells(band, cells, rng.uniform(-1.05, 1.05, count), gain)
 
 
+def separated_in_space(rng, band, count):
+    """As `separated`, with elevations too, and with the power split between polarisations."""
+    scene = separated(rng, band, count)
+    gain = scene.gain
+    if band.array.polarisations == 2:
+        split = physics.noise(rng, (count, 2))
+        gain = gain[:, None] * split / np.sqrt(np.mean(abs(split) ** 2, axis=1, keepdims=True))
+    return replace(scene, gain=gain, elevation=rng.uniform(-0.6, 0.6, count))
+
+
 def clustered(rng, band, clusters=5, rays=6):
     """Clusters that fade with delay, each of rays within about one cell. Of unit power."""
     spread = rng.normal(size=(2, clusters, rays))
@@ -83,5 +94,7 @@ def clustered(rng, band, clusters=5, rays=6):
 
 def noise_limit_db(band, count, snr_db):
     """The error of an efficient fit: half the noise of one entry for each real parameter."""
-    parameters = count * (3 + (band.antennas > 1))
+    places = band.array.positions
+    angles = min(np.linalg.matrix_rank(places - places[0], tol=1e-6), 2)
+    parameters = count * (1 + angles + 2 * band.array.polarisations)
     return 10 * np.log10(parameters / 2 / band.mask.sum() / band.antennas) - snr_db

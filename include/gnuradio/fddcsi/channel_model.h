@@ -13,7 +13,12 @@ namespace gr::fddcsi
 struct Path {
     double delay = 0;          ///< Seconds, signed.
     double angle = 0;          ///< Radians from broadside.
-    std::complex<double> gain; ///< At subcarrier N/2 and antenna M/2, both rounded down.
+    std::complex<double> gain; ///< At subcarrier N/2 and the array's origin, on polarisation 0.
+    double elevation = 0;      ///< Radians, positive from above.
+    std::complex<double> second_gain{}; ///< On polarisation 1.
+
+    /// The unit vector along which the wave travels, in the axes of `Band::positions`.
+    std::array<double, 3> direction() const;
 };
 
 /// Writes the [subcarrier, antenna] response of `paths`, masked tones included, to `channel`.

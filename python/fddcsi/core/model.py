@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .. import _estimation  # type: ignore[attr-defined]
-from .link import SPEED_OF_LIGHT, Band
+from .link import Band
 
 __all__ = ["channel_response"]
 
@@ -36,21 +36,8 @@ def channel_response(
     """
     if not isinstance(band, Band):
         raise ValueError(f"band must be link.uplink or link.downlink, not {type(band).__name__}")
-    array = band.array
-    delay, angle, elevation, gain = checked_paths(
-        delay, angle, elevation, gain, array.polarisations
-    )
-    if array.is_line:
-        if elevation.any():
-            angle = np.arcsin(direction(angle, elevation)[:, 0])
-        return _estimation.channel_response(band, delay, angle, gain, bool(narrowband))
-    lags = direction(angle, elevation) @ array.positions.T / SPEED_OF_LIGHT
-    gains = gain.reshape(len(delay), array.polarisations)[:, array.polarisation]
-    gains = gains * np.exp(-2j * np.pi * band.carrier * lags)
-    channel = np.zeros(band.shape, complex)
-    for weights, late in zip(gains, delay[:, None] + lags * (not narrowband), strict=True):
-        channel += weights * np.exp(-2j * np.pi * np.outer(band.offsets, late))
-    return channel.astype(np.complex64)
+    paths = checked_paths(delay, angle, elevation, gain, band.array.polarisations)
+    return _estimation.channel_response(band, *paths, bool(narrowband))
 
 
 def direction(angle: ArrayLike, elevation: ArrayLike) -> NDArray[np.float64]:

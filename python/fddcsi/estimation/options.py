@@ -1,5 +1,7 @@
 """The options that the estimator and the tracker share."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -17,14 +19,16 @@ class EstimatorOptions:
     """How paths are found. `PathEstimator` and `PathTracker` take these as keywords.
 
     Attributes:
-        method: "enhanced", or "published" for the paper's grid, threshold and cyclic schedule.
+        method: "enhanced", or "published" for the paper's grid, threshold and cyclic schedule,
+            which need a uniform line.
         narrowband: Leave out beam squint. By default only the published method does.
         noise_variance: Of one [subcarrier, antenna] entry. Estimated from each sounding if None.
         stopping_rule: "false_alarm", or "residual_power", which needs `noise_variance`.
         false_alarm_rate: The chance that noise alone gives a path.
         dynamic_range_db: Paths further than this below the channel's power are not sought.
         max_paths: The most paths that are returned.
-        oversampling: Of the coarse grid, as (delay, angle). The published method's is (2, 4).
+        oversampling: Least points of the coarse grid in a resolution cell, as two whole numbers
+            (delay, angle). The published method's are (2, 4).
         single_rounds: Newton steps on each new path.
         cyclic_rounds: Refinements of all paths after each detection.
     """

@@ -69,6 +69,8 @@ class Paths:
     ) -> None:
         if not isinstance(link, Link):
             raise ValueError(f"link must be a Link, not {type(link).__name__}")
+        if isinstance(elevation, np.ndarray) and not elevation.any():
+            elevation = None  # so that `replace` can give level paths another length
         delay, angle, elevation, gain = checked_paths(
             delay, angle, elevation, gain, link.array.polarisations
         )

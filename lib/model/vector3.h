@@ -1,0 +1,53 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <array>
+#include <cmath>
+
+namespace gr::fddcsi
+{
+
+using Vector3 = std::array<double, 3>;
+
+inline double dot(const Vector3& a, const Vector3& b)
+{
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+}
+
+inline double length(const Vector3& a)
+{
+    return std::sqrt(dot(a, a));
+}
+
+inline Vector3 cross(const Vector3& a, const Vector3& b)
+{
+    return {a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]};
+}
+
+/// The product of each pair of components.
+inline Vector3 scaled(const Vector3& a, const Vector3& b)
+{
+    return {a[0] * b[0], a[1] * b[1], a[2] * b[2]};
+}
+
+inline Vector3 operator*(double factor, const Vector3& a)
+{
+    return {factor * a[0], factor * a[1], factor * a[2]};
+}
+
+inline Vector3 operator+(const Vector3& a, const Vector3& b)
+{
+    return {a[0] + b[0], a[1] + b[1], a[2] + b[2]};
+}
+
+inline Vector3 operator-(const Vector3& a, const Vector3& b)
+{
+    return {a[0] - b[0], a[1] - b[1], a[2] - b[2]};
+}
+
+inline Vector3 unit(const Vector3& a)
+{
+    return 1 / length(a) * a;
+}
+
+} // namespace gr::fddcsi
