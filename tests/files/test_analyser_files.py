@@ -69,6 +69,7 @@ READ = {
     "linear": (keysight(traces("S21", lin="{} Lin Mag(U)", deg="{} Phase(Â°)")), None, "S21"),
     "half a reflection": (keysight(traces("S21") + traces("S11")[1:2]), None, "S21"),
     "two channels": (keysight(traces("S21"), traces("S31")), None, "S21 S31"),
+    "remarks": (keysight(traces("S21"), traces("S31")).replace("A\n", "A,ok\n"), None, "S21 S31"),
     "one of two sweeps": (keysight(traces("S11", F / 2), traces("S21")), None, "S21"),
     "a channel by name": (keysight(traces("S21", F / 2), traces("S21")), "CH2", "S21"),
     "anritsu": (
@@ -121,6 +122,8 @@ def test_what_was_chosen_or_doubted_is_noted(tmp_path):
     assert "S21 is the channel" in read(tmp_path, READ["two ports"][0]).notes[0]
     assert "trace1, trace2 are taken as" in read(tmp_path, READ["anritsu, unnamed"][0]).notes[0]
     assert "taken to be in radians" in read(tmp_path, READ["bare radians"][0]).notes[0]
+    receivers = keysight(traces("S21 S31", re="b{1}(REAL)", im="b{1}(IMAG)"))
+    assert "b1, b2 are taken as" in read(tmp_path, receivers).notes[0]
     mislabelled = table(traces("S21", lin="mag", rad="phase (deg)"))
     assert "wraps as radians" in read(tmp_path, mislabelled).notes[0]
 

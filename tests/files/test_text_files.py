@@ -126,6 +126,9 @@ def test_snapshots_and_null_tones(tmp_path):
         ("tone;re;im\n0;1,25;2.5\n1;3;1\n", "mixes decimal"),
         ("Dear colleague,\nhere is the data.\n", "not a table of numbers"),
         ("", "empty"),
+        (" \n\n", "not a table of numbers"),
+        (WIDE.replace("frequency_hz", "frequency_ghz"), "--frequency-unit"),
+        (table("f (Hz),re,im", lambda k: [F[k] / 1e9, 1, k]), "--frequency-unit"),
     ],
 )
 def test_an_unclear_table_names_the_place_and_the_cure(tmp_path, text, message):

@@ -108,6 +108,7 @@ def test_rounded_frequencies(tmp_path, carrier, spacing, rounded):
         {"I": H.real, "Q": H.imag},
         {"realPart": H.real, "imagPart": H.imag},
         {"re_csi": H.real, "im_csi": H.imag, "other": 2j * H},
+        {"S21": H, "amplitude": abs(H), "phase": np.angle(H * 1j)},
         {"amplitude": abs(H), "phase": np.angle(H)},
         {"s21_mag_db": 20 * np.log10(abs(H)), "s21_phase_deg": np.angle(H, deg=True)},
     ],
@@ -290,6 +291,18 @@ def test_the_array_comes_from_the_file_or_an_option(tmp_path, monkeypatch, state
     np.testing.assert_allclose(array.positions, PANEL.positions, atol=1e-12)
     assert array.polarisation.tolist() == [0, 0, 1, 1] and not noted(result, "not used")
     assert result.split_antennas().link().antennas == 1
+
+
+@pytest.mark.parametrize(
+    "stated, words",
+    [
+        ({"element_spacing_m": 43}, "502 wavelengths"),
+        ({"positions_m": Array.panel(2, 2, 0.04).positions[:, ::-1]}, "no extent in x"),
+        ({"subcarrier_spacing_hz": 312.5}, "only 312.5 Hz apart"),
+    ],
+)
+def test_an_unlikely_value_is_noted(tmp_path, stated, words):
+    assert noted(read(tmp_path, OURS | {"h": H} | stated), words)
 
 
 def test_a_wrong_array_is_named(tmp_path):

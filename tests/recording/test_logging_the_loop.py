@@ -1,10 +1,25 @@
 """The recording blocks beside a running station."""
 
+from pathlib import Path
+
 import numpy as np
+import pytest
+import yaml
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop, with_short_period
+from mako.template import Template
 from support.flowgraphs import running, wait_for_count
 from support.links import make_link
+
+
+@pytest.mark.parametrize("block, second", [("csi_log", "a-2.npy"), ("sigmf_sink", "a.npy-2")])
+def test_a_second_run_from_grc_keeps_the_first(tmp_path, block, second):
+    text = (Path(__file__).parents[2] / f"grc/fddcsi_{block}.block.yml").read_text()
+    definition = yaml.safe_load(text)
+    values = {p["id"]: p.get("default") or p["options"][0] for p in definition["parameters"]}
+    code = Template(definition["templates"]["make"]).render(**values | {"path": "path"})
+    names = {"fddcsi": fddcsi, "link": make_link(), "path": tmp_path / "a.npy"}
+    assert [Path(eval(code, names).path).name for _ in range(2)] == ["a.npy", second]
 
 
 def test_a_replay_finds_what_the_live_station_logged(tmp_path):

@@ -13,6 +13,7 @@ from .variables import Variable
 
 # Without a unit, anything smaller is likely in kHz, MHz or GHz. 5G's spacings reach 960 kHz.
 _LEAST_BARE_STEP, _LEAST_BARE_SPACING, _LEAST_BARE_CARRIER = 100.0, 1e3, 1e7
+_LEAST_STEP, _HIGHEST_FREQUENCY = 1.0, 1e13  # in Hz; past these a unit must be wrong
 _AGREEMENT = 0.01  # of a spacing
 _WIFI_SPACINGS = (312.5e3, 78.125e3)
 # The tones that Wi-Fi cards report, by their count. None is an unbroken run.
@@ -83,7 +84,10 @@ def _setting(stated: Statements, key: str, given: float | None) -> float | None:
         stated.overrule(key)
         return given
     least = _LEAST_BARE_CARRIER if key == "center_freq_hz" else _LEAST_BARE_SPACING
-    return stated.number(key, FREQUENCY_UNITS, lambda value: value >= least)
+    value = stated.number(key, FREQUENCY_UNITS, lambda value: value >= least)
+    if value is not None and value < _LEAST_BARE_SPACING and key == "subcarrier_spacing_hz":
+        stated.notes.append(f"its subcarriers are only {value:g} Hz apart; check that unit")
+    return value
 
 
 def _lists_frequencies(stated: Statements, listed: Statement, values: np.ndarray) -> bool:
@@ -125,6 +129,11 @@ def _by_frequency(
     unit = _frequency_unit(options.frequency_unit or listed.unit, grid)
     step, centre = grid.spacing * unit, grid.centre * unit
     lowest, highest = float(values.min()) * unit, float(values.max()) * unit
+    if options.frequency_unit is None and (step < _LEAST_STEP or highest > _HIGHEST_FREQUENCY):
+        raise ValueError(
+            f"by the unit in its name, {listed.name} runs from {lowest:g} to {highest:g} Hz; give "
+            "its true unit, such as --frequency-unit GHz"
+        )
     if options.subcarrier_spacing is None and spacing is not None:
         multiple = max(round(step / spacing), 1)  # pilots may lie on every few subcarriers
         if abs(step / spacing - multiple) > _AGREEMENT * multiple:
@@ -151,6 +160,8 @@ def _by_frequency(
             f"{listed.name} starts near 0 Hz, and is taken as absolute; if it holds distances from "
             "a carrier, give the centre of the band with --carrier"
         )
+    elif not (options.frequency_unit or listed.unit or carrier) and centre < _LEAST_BARE_CARRIER:
+        stated.notes.append(f"{listed.name} is taken to be in Hz; --frequency-unit changes that")
     if centre < grid.size * step / 2 and grid.size % 2:
         # A band reaches half a tone past its ends. With a null tone on top, none is below 0 Hz.
         grid, centre = Grid(grid.index, grid.size + 1, grid.spacing, 0.0), centre + step

@@ -15,6 +15,7 @@ ALL_CELLS = "{:}"
 _CELL_INDEX = re.compile(r"\{\d+\}|\(\d+\)")
 _CHANNEL_NAMES = ("h", "channel", "csi", "cfr", "ctf", "h_freq", "channels")
 _IMPULSE_NAMES = ("cir", "h_time", "taps", "impulse_response")
+_PHASES = ("phase", "angle")
 # The word for one half of a complex number, and the words for its other half.
 _HALVES = {
     "real": ("imag", "imaginary", "im"),
@@ -23,7 +24,7 @@ _HALVES = {
     "i": ("q",),
     **{
         f"{size}{in_db}": tuple(
-            f"{turn}{unit}" for turn in ("phase", "angle") for unit in ("", "_deg", "_rad")
+            f"{turn}{unit}" for turn in _PHASES for unit in ("", "_deg", "_rad")
         )
         for size in ("magnitude", "mag", "amplitude", "amp", "abs")
         for in_db in ("_db", "")
@@ -35,13 +36,18 @@ _MOST_LISTED = 12
 def whole_variables(variables: dict[str, Variable], notes: list[str]) -> dict[str, Variable]:
     """With each pair of halves, such as h_real and h_imag, as one complex variable."""
     whole, lower = dict(variables), {name.lower(): name for name in variables}
+    has_complex = any(each.is_complex for each in variables.values())
     for name, first in variables.items():
         if not first.is_real or first.size < 2:
             continue
         for stem, word, other_word, other in _other_halves(name):
             partner = lower.get(other, "")
             second = variables.get(partner)
-            if second and second.is_real and second.shape == first.shape and stem not in whole:
+            stem = stem or name.rpartition(".")[0] or ("" if has_complex else "h")
+            # Beside a complex array, a magnitude and a phase are only derived from it.
+            if not stem or stem in whole or (has_complex and other_word.startswith(_PHASES)):
+                continue
+            if second and second.is_real and second.shape == first.shape:
                 join = partial(_join, (name, first, word), (partner, second, other_word), notes)
                 whole[stem] = Variable(first.shape, np.dtype(np.complex64), join)
                 whole.pop(name, None), whole.pop(partner, None)
@@ -71,13 +77,15 @@ def choose_channel(
 
 
 def _other_halves(name: str) -> Iterator[tuple[str, str, str, str]]:
-    """For each way to read `name` as one half: the whole's name, both words, the other's name."""
+    """For each way to read `name` as one half: what is left, both words, the other's name."""
     scope, dot, leaf = name.rpartition(".")
     for word, other_words in _HALVES.items():
+        if word not in leaf.lower():
+            continue
         for match in re.finditer(f"^{word}|{word}(?:_?part)?$", leaf.lower()):
             before, after = leaf[: match.start()], leaf[match.start() + len(word) :]
             rest = (before + re.sub("(?i)^_?part", "", after)).strip("_")
-            stem = scope + dot + rest if rest else scope or "h"
+            stem = scope + dot + rest if rest else ""
             for other in other_words:
                 yield stem, word, other, (scope + dot + before + other + after).lower()
 
@@ -87,7 +95,7 @@ def _join(
 ) -> np.ndarray:
     (name, variable, word), (other, other_variable, other_word) = first, second
     notes.append(f"{name} and {other} are joined into complex numbers")
-    if not other_word.startswith(("phase", "angle")):
+    if not other_word.startswith(_PHASES):
         return join_parts(variable.load(), other_variable.load())
     unit = {"deg": "degrees", "rad": "radians"}.get(other_word[-3:])
     size = linear_magnitude(variable.load(), word.endswith("_db"), name, "end its name in _db")

@@ -157,7 +157,7 @@ def _delimiter(lines: list[str]) -> str:
 
     scores = {delimiter: numeric_rows(delimiter) for delimiter in _DELIMITERS}
     best = max(scores.values())
-    if best < len(sample) / 4:  # a single column, or no table at all
+    if not best or best < len(sample) / 4:  # a single column, or no table at all
         return next((d for d in _DELIMITERS[:-1] if all(d in line for line in sample[-9:])), ";")
     return next(delimiter for delimiter, score in scores.items() if score > 0.6 * best)
 

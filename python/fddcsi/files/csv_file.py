@@ -1,5 +1,6 @@
 """A text file of one or several tables, and the traces in them that are the antennas."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from .csv_cells import split_rows
 from .csv_sections import split_blocks
 from .csv_table import CsvTable
 from .options import ReadOptions
-from .traces import Trace, choose_traces
+from .traces import Trace, choose_traces, listed
 from .variables import Variable
+
+_ANTENNA_NAME = re.compile(r"(trace|h|csi|rx|ant|antenna|element|ch|channel|sc|subcarrier|tone)\d+")
 
 
 def csv_variables(
@@ -31,11 +34,11 @@ def csv_variables(
     has_parameters = any(trace.ports for trace in traces)
     has_traces = len(tables) > 1 or any(table.has_own_frequencies for table in tables.values())
     has_traces = has_traces or any(trace.names[0].startswith("trc") for trace in traces)
-    if has_traces and not has_parameters and options.key is None and len(traces) > 1:
-        names = ", ".join(trace.names[0] for trace in traces)
+    is_doubtful = has_traces or not all(_ANTENNA_NAME.fullmatch(each.names[0]) for each in traces)
+    if is_doubtful and not has_parameters and options.key is None and len(traces) > 1:
         notes.append(
-            f"it does not say what each trace measures, so {names} are taken as the antennas; "
-            "--key chooses among them"
+            f"it does not say what each trace measures, so {listed(traces)} are taken as the "
+            "antennas; --key chooses among them"
         )
     variables = {name: Variable.of(value) for name, value in arrays.items()}
     return variables, has_parameters or has_traces

@@ -11,7 +11,7 @@ from .csv_columns import Column
 from .statements import setting_unit
 
 _SEARCHED_ROWS = 300
-_BEGIN = re.compile(r"BEGIN\b\s*(\w*?)(?:_DATA)?", re.IGNORECASE)
+_BEGIN = re.compile(r"BEGIN\b\s*(\w*?)(?:_DATA)?(?:\s|$)", re.IGNORECASE)
 
 
 def split_blocks(rows: list[Row]) -> dict[str, list[Row]]:
@@ -19,7 +19,7 @@ def split_blocks(rows: list[Row]) -> dict[str, list[Row]]:
     starts = {
         at: match[1]
         for at, row in enumerate(rows)
-        if row.cells[0][:1] in "Bb" and (match := _BEGIN.fullmatch(" ".join(row.cells).strip()))
+        if row.cells[0][:1] in "Bb" and (match := _BEGIN.match(" ".join(row.cells)))
     }
     if len(starts) < 2:
         return {"": rows}

@@ -205,7 +205,8 @@ class CsvTable:
             for part in group.parts.values()
         ]
         for other in set(own) - {own[0]}:
-            if other.unit != own[0].unit or self._filled(other) != self._filled(own[0]):
+            (unit, tones), (other_unit, other_tones) = self._tones(own[0]), self._tones(other)
+            if unit != other_unit or not np.array_equal(tones, other_tones):
                 raise ValueError(f"{own[0]} and {other} differ; choose one trace with --key")
         return own[0]
 

@@ -19,7 +19,9 @@ from .variables import reading
 # Neighbours lie this many wavelengths apart in the arrays that are built. A length without a unit
 # is taken to be in metres only if it then falls within this.
 _USUAL_SPACING = (0.1, 1.2)
+_LIKELY_SPACING = (0.02, 10.0)  # beyond this, a stated length brings a note
 _COLUMN = re.compile(r"(?:pos(?:ition)?)?([xyz])(?:in)?([cm]?m)?|(pol)(?:ari[sz]ation)?")
+_LABEL = re.compile(r"|#|ant\w*|element|index|id|no\.?|name|label|port|(remark|comment|note)s?")
 
 
 def sees_elevation(array: Array) -> bool:
@@ -58,7 +60,7 @@ def read_positions(path: FilePath) -> Array:
                     raise ValueError(f"two columns give {match[1]}")
                 values = csv_cells.parse_column(rows, at, mark) if match[1] else _labels(rows, at)
                 named[match[1] or match[3]] = values * LENGTH_UNITS[match[2] or "m"]
-            elif not re.fullmatch(r"|#|ant\w*|element|index|id|no\.?|name|port", name.lower()):
+            elif not _LABEL.fullmatch(name.lower()):
                 raise ValueError(
                     f"column {at + 1} ({name!r}) is unknown; name the columns x, y, z, with m, cm "
                     "or mm, and polarisation"
@@ -83,7 +85,7 @@ def stated_array(stated: Statements, antennas: int, carrier: float) -> Array | N
         return None
     shape = tuple(length for length in found.variable.shape if length != 1 or antennas == 1)
     if shape not in ((antennas, 3), (3, antennas)):
-        if not found.unit:
+        if not found.unit or antennas == 1:
             return None
         raise ValueError(
             f"{found.name} has the shape {found.variable.shape}, and not x, y and z for each of "
@@ -105,6 +107,22 @@ def stated_array(stated: Statements, antennas: int, carrier: float) -> Array | N
         stated.notes.append(f"{found.name} is taken as the antennas' positions in metres")
     stated.use(found, labels)
     return array
+
+
+def doubts(array: Array | None, spacing: float | None, carrier: float) -> list[str]:
+    """Notes on a geometry that is more likely in other units or axes than ours."""
+    notes, wavelengths = [], (spacing or 0) * carrier / SPEED_OF_LIGHT
+    if spacing and not _LIKELY_SPACING[0] <= wavelengths <= _LIKELY_SPACING[1]:
+        notes.append(
+            f"the antennas are {spacing:.4g} m apart, which is {wavelengths:.3g} wavelengths; "
+            "check that unit and the carrier"
+        )
+    if array is not None and np.ptp(array.positions[:, 2]) and not np.ptp(array.positions[:, 0]):
+        notes.append(
+            "the array has no extent in x; here x runs along a row, y up and z towards broadside, "
+            "which is not every tool's convention"
+        )
+    return notes
 
 
 def _units(wavelength: float) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """A channel measurement, read from any of the formats that users bring."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +17,7 @@ from ..core.link import SPEED_OF_LIGHT, Link
 from . import faults
 from .axes import check_limits
 from .formats import open_contents
-from .geometry import given_array
+from .geometry import doubts, given_array
 from .options import ReadOptions, format_numbers
 from .ordering import order_notes
 from .reader import ChannelReader, FileChannel
@@ -47,6 +49,7 @@ class Measurement:
 
     @property
     def frequencies(self) -> NDArray[np.float64]:
+        """[subcarrier] in Hz."""
         tones = self.h.shape[1]
         return self.carrier + (np.arange(tones, dtype=float) - tones // 2) * self.subcarrier_spacing
 
@@ -70,7 +73,7 @@ class Measurement:
             uplink_mask=self.valid.all(axis=0) if mask is None else mask,
         )
 
-    def split_antennas(self) -> "Measurement":
+    def split_antennas(self) -> Measurement:
         """Each antenna of each snapshot as a snapshot of its own."""
         return replace(
             self,
@@ -150,6 +153,8 @@ def _finished(whole: FileChannel, array: Array | None, options: ReadOptions) -> 
             f"{_ASSUMED_ARRAY} {shape}half a wavelength apart; --element-spacing{changes} changes "
             f"that{whole.spacing_hint}"
         )
+    if antennas > 1:
+        notes += doubts(array, array.spacing if array else whole.element_spacing, whole.carrier)
     _skip_tones(h, options.numbers("skip_tones"))
     kept = _kept_antennas(h, options.numbers("skip_antennas"), notes)
     if len(kept) < antennas:

@@ -32,13 +32,13 @@ _ARRAYS = {
     "tone numbers": f"(?:selected|used|active|data)?{_TONE}s?(?:index|indexes|indices|idxs?|inds?|"
     "ids?|numbers?|list)?",
     "valid": f"valid(?:{_TONE}s?|mask)?|{_TONE}mask",
-    "positions": f"{_ANTENNA}?(?:positions?|pos|locations?|xyz){_LENGTH}",
+    "positions": f"(?:positions|{_ANTENNA}(?:positions?|pos|locations?|xyz)){_LENGTH}",
     "polarisation": f"{_ANTENNA}?(?:polari[sz]ations?|pol)",
 }
 _COULD_MATTER = re.compile(
     "freq|carrier|spacing|pitch|bandwidth|^bw|^scs|^fc|^f0$|^df$|^d$|tone|valid|mask|null|pilot|"
     "guard|fft|wavelength|lambda|polari[sz]|calib|(?:element|antenna|ant|array)(?:pos|loc|geom|"
-    "size|shape|order)|^pos(?:itions?)?$|^perm$"
+    "size|shape|order)|^pos(?:itions?)?[cm]?m?$|^perm$"
 )
 _MOST_NAMED = 8
 

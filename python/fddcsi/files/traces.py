@@ -52,12 +52,12 @@ def choose_traces(traces: Sequence[Trace], key: str | None, notes: list[str]) ->
     if not shares_a_port or len(set(forward.values())) < len(forward):
         example = ",".join(traces[at].names[0] for at in (chosen or list(known))[:2])
         raise ValueError(
-            f"it has the traces {_listed(traces)}; say which are the array's antennas, in order, "
+            f"it has the traces {listed(traces)}; say which are the array's antennas, in order, "
             f"such as --key {example}"
         )
-    used = _listed([traces[at] for at in chosen])
+    used = listed([traces[at] for at in chosen])
     role = "are taken as the antennas" if len(chosen) > 1 else "is the channel"
-    notes.append(f"{used} {role}; --key chooses among its traces: {_listed(traces)}")
+    notes.append(f"{used} {role}; --key chooses among its traces: {listed(traces)}")
     return chosen
 
 
@@ -68,9 +68,9 @@ def _named(traces: Sequence[Trace], name: str) -> int:
     found = [at for at, trace in enumerate(traces) if plain(name) in map(plain, trace.names)]
     if len(found) != 1:
         problem = "fits several" if found else "is none"
-        raise ValueError(f"--key {name} {problem} of its traces: {_listed(traces)}")
+        raise ValueError(f"--key {name} {problem} of its traces: {listed(traces)}")
     return found[0]
 
 
-def _listed(traces: Sequence[Trace]) -> str:
+def listed(traces: Sequence[Trace]) -> str:
     return ", ".join(trace.names[0] for trace in traces[:16]) + ", ..." * (len(traces) > 16)

@@ -1,5 +1,7 @@
 """The block that logs paths and CSI."""
 
+from __future__ import annotations
+
 import os
 from collections import Counter
 from collections.abc import Callable
@@ -63,6 +65,7 @@ class csi_log(gr.hier_block2):
         return next((block.error for block in self._inputs if block.error), None)
 
     def counters(self) -> Counter[str]:
+        """What the block has handled and lost so far."""
         own = Counter(soundings=self._writer.soundings, paths_left_out=self._writer.paths_left_out)
         return sum((block.counters() for block in self._inputs), own)
 

@@ -1,5 +1,7 @@
 """The CSI log: a .npy file with one record for each sounding, readable at every moment."""
 
+from __future__ import annotations
+
 import math
 import os
 import struct

@@ -1,5 +1,7 @@
 """Blocks that record a radio's streams as SigMF, and give them back as the radio did."""
 
+from __future__ import annotations
+
 import itertools
 import logging
 import os
@@ -87,6 +89,7 @@ class sigmf_sink(gr.sync_block):
         self.set_output_multiple(_BUFFER_SAMPLES // channels // 2)
 
     def counters(self) -> Counter[str]:
+        """What the block has handled and lost so far."""
         written = Counter(samples=self._writer.samples, clipped=self._writer.clipped)
         return self._tally.snapshot() + written
 
@@ -233,6 +236,7 @@ class sigmf_source(gr.sync_block):
             logging.getLogger("fddcsi.sigmf_source").warning("fddcsi: warning: %s", note)
 
     def counters(self) -> Counter[str]:
+        """What the block has handled and lost so far."""
         return self._tally.snapshot() + Counter(samples=self._position)
 
     def work(self, input_items: Streams, output_items: Streams) -> int:
