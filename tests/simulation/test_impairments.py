@@ -9,7 +9,7 @@ import pytest
 from gnuradio.fddcsi.blocks.pdu import from_pmt
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, fdd_channel
 from support.flowgraphs import running, wait_until
-from support.stand_ins import Bench, demodulate, sent_at, short_link
+from support.stand_ins import Bench, demodulate, ofdm_burst, sent_at, short_link
 
 LINK = short_link()
 DIRECT = FixedScene([0], [0], [1])
@@ -149,6 +149,17 @@ def test_late_and_underflowed_bursts_are_lost_and_reported_as_gr_uhd_does():
     assert pmt.is_uint64(bench.user.reports.values("channel")[1])
     time = bench.user.reports.values("time_spec")[1]
     assert pmt.is_integer(pmt.car(time)) and pmt.to_double(pmt.cdr(time)) == pytest.approx(470e-6)
+
+
+def test_a_late_burst_gives_an_error_for_each_packet_stamped_when_it_came():
+    bench = Bench(LINK, fdd_channel(LINK, 60, Impairments(host_delay=300e-6), DIRECT, patience=60))
+    bench.user._burst = ofdm_burst(LINK, symbols=8)  # 4736 samples
+    with running(bench):
+        wait_until(lambda: len(bench.user.reports.messages) >= 4)
+    assert bench.user.reports.events()[:4] == ["time_error"] * 4
+    times = [pmt.to_double(pmt.cdr(time)) for time in bench.user.reports.values("time_spec")[:4]]
+    assert times == pytest.approx(300e-6 + np.array([0, 1996, 3992, 9600]) / LINK.sample_rate)
+    assert bench.station.heard == []
 
 
 def test_a_time_off_the_grid_is_late():

@@ -3,8 +3,15 @@
 import numpy as np
 import pytest
 from gnuradio.fddcsi.core.metrics import aligned_nmse_db, nmse_db
-from gnuradio.fddcsi.simulation import FixedScene, Impairments, MovingScene, fdd_channel
+from gnuradio.fddcsi.simulation import (
+    ClusterScene,
+    FixedScene,
+    Impairments,
+    MovingScene,
+    fdd_channel,
+)
 from gnuradio.fddcsi.simulation.propagation import resample
+from support.arrays import ARRAYS
 from support.flowgraphs import running, wait_until
 from support.physics import response
 from support.stand_ins import Bench, demodulate, sent_at, short_link
@@ -33,6 +40,22 @@ def test_both_directions_follow_the_formula_and_the_truth(antennas, subcarriers)
         assert nmse_db(at_user, downlink @ bench.station.weights[:, None]) < -55
         assert nmse_db(truth, downlink) < -80
         assert nmse_db(meta["uplink"].reshape(uplink.shape), uplink) < -80
+
+
+@pytest.mark.parametrize("name", ["two polarisations", "cloud"])
+def test_any_array_follows_the_formula(name):
+    link, scene = short_link(antennas=None, array=ARRAYS[name]), ClusterScene(speed=0, rays=2)
+    bench = Bench(link, fdd_channel(link, 120, scene=scene, seed=2)).run_for(1)
+    paths, (meta, truth) = scene.draw(link, 2, 0), bench.truth.pdus[0]
+    uplink, downlink = (
+        response(band, paths.delay, paths.angle, gain, elevation=paths.elevation)
+        for band, gain in ((link.uplink, paths.uplink_gain), (link.downlink, paths.downlink_gain))
+    )
+    at_station, at_user = measure(bench, 0)
+    assert nmse_db(at_station, uplink) < -55
+    assert nmse_db(at_user, downlink @ bench.station.weights[:, None]) < -55
+    assert nmse_db(truth, downlink) < -80
+    assert np.array_equal(meta["elevation"], paths.elevation) and paths.elevation.std() > 0.05
 
 
 def test_the_snr_is_per_tone_on_each_soundings_channel_power():

@@ -13,10 +13,19 @@ import pytest
 from gnuradio import gr
 from gnuradio.fddcsi.blocks.pdu import from_pmt
 from gnuradio.fddcsi.core.metrics import nmse_db
-from gnuradio.fddcsi.simulation import simulated_station_radio, simulated_user_radio
+from gnuradio.fddcsi.simulation import FixedScene, simulated_station_radio, simulated_user_radio
 from gnuradio.fddcsi.simulation.wire import Wire, parse_address
 from support.flowgraphs import TIMEOUT, Collector, running, wait_for_count, wait_until
-from support.stand_ins import Station, User, attach, demodulate, sent_at, short_link
+from support.stand_ins import (
+    LeadingStation,
+    Station,
+    TurnTaker,
+    User,
+    attach,
+    demodulate,
+    sent_at,
+    short_link,
+)
 
 LINK = short_link()
 PROGRAM = """
@@ -124,6 +133,39 @@ def test_samples_cross_the_socket_unharmed():
     assert nmse_db(heard, meta["uplink"].reshape(heard.shape)) < -50
     heard = demodulate(LINK, user.samples(), station.heard[2] - joined + sent_at(LINK, 0))
     assert nmse_db(heard, downlink @ station.weights[:, None]) < -50
+
+
+def test_users_join_leave_and_restart_over_sockets_without_disturbing_each_other(caplog):
+    scenes = [FixedScene(0, 0, 1), FixedScene(0, 0, 0.5)]
+    host = simulated_station_radio(
+        LINK, "127.0.0.1:0", 60, scene=scenes, users=2, patience=60, pace=100
+    )
+    station = LeadingStation(LINK, keep=False)
+
+    @contextlib.contextmanager
+    def joined(turn, **options):
+        radio, user = simulated_user_radio(LINK, host.address, **options), TurnTaker(LINK, turn)
+        with running(flowgraph(radio, user)):
+            yield radio, user
+
+    def level(user):
+        wait_for_more(user.heard, 1)
+        heard = demodulate(LINK, user.samples(), user.heard[-2])
+        return abs(heard).mean() / abs(station.weights.sum())
+
+    with running(flowgraph(host, station)), joined(0, user=1) as (radio, stayer):
+        assert level(stayer) == pytest.approx(0.5, rel=0.01)
+        with joined(1) as (_, visitor):
+            assert level(visitor) == pytest.approx(1, rel=0.01)
+            with joined(2) as (third, _):
+                wait_for_count(third, "refused", 1)
+        with joined(1, user=1) as (_, namesake):
+            assert level(namesake) == pytest.approx(1, rel=0.01)
+        radio.set_gains(rx_db=20 * np.log10(3))
+        wait_until(lambda: level(stayer) == pytest.approx(1.5, rel=0.01))
+    assert np.diff(stayer.heard[1:]) == pytest.approx(9600, abs=64)
+    assert "room for 2" in caplog.text
+    assert host.counters()["station_late"] == host.counters()["user_timeouts"] == 0
 
 
 def test_a_user_on_another_link_is_told_why_it_is_refused(caplog):

@@ -1,5 +1,7 @@
 """The simulated radios as hierarchical blocks."""
 
+from __future__ import annotations
+
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -109,8 +111,8 @@ class fdd_channel(_AirHost):
 
     The first `users` stream ports are the users' and the next M the station's: inputs are
     transmitted, outputs received. Messages out: `truth`, `station_async_msgs`, and
-    `user_async_msgs0` and so on, of which the first is also `user_async_msgs`. In: `command`, a dict
-    whose key `stop` ends the streams.
+    `user_async_msgs0` and so on, of which the first is also `user_async_msgs`. In: `command`, a
+    dict whose key `stop` ends the streams.
 
     Args:
         snr_db: Per antenna and unit-power tone, on each burst's mean channel power. With several

@@ -58,6 +58,7 @@ class ControlPanel:
 
     @_setter
     def set_snr_db(self, snr_db: float) -> int:
+        """The noise at every receiver, as the argument `snr_db`."""
         return self._change(snr_db=checked_snr_db(snr_db))
 
     @_setter

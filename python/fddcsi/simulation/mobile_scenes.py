@@ -1,5 +1,7 @@
 """Scenes with a user who moves. docs/theory/simulation.md has the equations."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -93,6 +95,7 @@ class MobileScene(ABC):
 
 class _CircleScene(MobileScene):
     def along(self, link: Link, seed: int, distance: float, user: int = 0) -> TruePaths:
+        """The paths once a user has gone `distance` metres round its circle."""
         return _walk_of(self, link, seed, user).paths(link, distance)
 
     @abstractmethod
@@ -122,6 +125,7 @@ class MovingScene(_CircleScene):
         self._count = whole_number("paths", paths, 1, limits.MAX_PATHS)
 
     def along(self, link: Link, seed: int, distance: float, user: int = 0) -> TruePaths:
+        """The paths once a user has gone `distance` metres round its circle."""
         walk = _walk_of(self, link, seed, user)
         paths, sideways = walk.paths(link, distance), (walk.shift(distance) * walk.away.conj()).imag
         return replace(paths, angle=paths.angle + sideways / _SCATTERER_RANGE)

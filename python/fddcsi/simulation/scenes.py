@@ -1,5 +1,7 @@
 """Scenes: the paths between a user and the array. Those here stand still within a sounding."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -37,21 +39,21 @@ class TruePaths:
     elevation: NDArray[np.float64] | None = None
 
     def uplink_channel(self, link: Link) -> NDArray[np.complex64]:
-        """[subcarrier, antenna]"""
+        """The [subcarrier, antenna] channel of these paths in the uplink."""
         return self._channel(link.uplink, self.uplink_gain)
 
     def downlink_channel(self, link: Link) -> NDArray[np.complex64]:
-        """[subcarrier, antenna]"""
+        """The [subcarrier, antenna] channel of these paths in the downlink."""
         return self._channel(link.downlink, self.downlink_gain)
 
-    def turned(self, angle: float) -> "TruePaths":
+    def turned(self, angle: float) -> TruePaths:
         """Turned about the upright axis. Level paths fold back past endfire, as a line sees it."""
         if not angle:
             return self
         turned = self.angle + angle
         return replace(self, angle=np.arcsin(np.sin(turned)) if self.elevation is None else turned)
 
-    def seen_by(self, array: Array) -> "TruePaths":
+    def seen_by(self, array: Array) -> TruePaths:
         """Checked paths with the same channel, in the terms that this array can tell apart.
 
         A row sees only the angle to its own axis, and a flat array no difference between front
@@ -77,6 +79,8 @@ class TruePaths:
 
 
 class Scene(Protocol):
+    """Any object with `draw` is a scene."""
+
     def draw(self, link: Link, seed: int, sounding: int) -> TruePaths:
         """The paths at one sounding. They must depend on nothing but the arguments."""
 
@@ -88,6 +92,7 @@ class RandomScene:
         self._count = whole_number("paths", paths, 1, limits.MAX_PATHS)
 
     def draw(self, link: Link, seed: int, sounding: int) -> TruePaths:
+        """The paths at one sounding."""
         rng = generator(seed, Draw.SCENE, sounding)
         delay, amplitude = delay_profile(link, rng, self._count)
         angle = rng.uniform(-SECTOR, SECTOR, self._count)
@@ -125,6 +130,7 @@ class FixedScene:
         )
 
     def draw(self, link: Link, seed: int, sounding: int) -> TruePaths:
+        """The given paths."""
         return self._paths
 
 
