@@ -136,10 +136,10 @@ class Air:
         if event == "time_error":
             # A device discards each packet as it comes, and says what its clock showed then.
             lateness = self.world.impairments.host_delay - self.world.link.turnaround
-            first = slot.index + round(max(lateness, _LEAST_LATENESS) * side.clock.rate)
+            first = slot.first + round(max(lateness, _LEAST_LATENESS) * side.clock.rate)
             packets = range(first, first + max(burst.length, 1), PACKET_SAMPLES)
             return [Report(event, time_of(index)) for index in packets]
-        reports = [Report("underflow", time_of(slot.index))] * (starved + (event == "underflow"))
+        reports = [Report("underflow", time_of(slot.first))] * (starved + (event == "underflow"))
         if not burst.continuous:
-            reports.append(Report("burst_ack", time_of(slot.index + burst.length)))
+            reports.append(Report("burst_ack", time_of(slot.first + burst.length)))
         return reports

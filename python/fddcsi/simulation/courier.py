@@ -33,10 +33,10 @@ class Courier:
 
     def send(self, side: Side, burst: Burst, slot: Slot) -> str:
         """Returns gr-uhd's event code for what became of the burst."""
-        start = side.clock.to_air(slot.index)
+        start = side.clock.to_air(slot.first)
         current = self._round_of(side, burst, start)
         if burst.new_period:
-            self._bear_witness(side, current, start, side.clock.to_air(slot.index + burst.length))
+            self._bear_witness(side, current, start, side.clock.to_air(slot.first + burst.length))
         if not burst.continuous:
             self._tally.count(f"{side.label}_bursts")
         fault = self._fault(side, burst, current)
@@ -48,21 +48,21 @@ class Courier:
             return "burst_ack"
 
         # A fault strikes in the first symbol, so there is no doubt that the burst is lost.
-        onset = slot.index + int(radiating.argmax())
+        onset = slot.first + int(radiating.argmax())
         wound = onset + self._schedule.symbol // 2
         underflow = fault == f"{side.label}_underflow"
         samples = burst.samples
         if underflow:
             self._tally.count(f"{side.label}_underflow")
-            samples = samples[:, : wound - slot.index].copy()
-        self._radiate(side, current, slot.index, samples, burst.continuous)
+            samples = samples[:, : wound - slot.first].copy()
+        self._radiate(side, current, slot.first, samples, burst.continuous)
 
         spectra = cache(partial(piece_spectra, samples))
         for peer in self._schedule.peers(side):
             if not peer.receiver.is_open or not self._is_on(peer, current):
                 continue
             medium = self._world.media[max(side.hardware.radio, peer.hardware.radio) - 1]
-            arrival = self._carry(side, medium, current, slot.index, samples, spectra)
+            arrival = self._carry(side, medium, current, slot.first, samples, spectra)
             overflow = self._fault(peer if side.is_station else side, burst, current)
             earliest = min(medium.paths(current, start).delay.min(), 0) * peer.clock.rate
             due = Due(start, start + earliest + self._schedule.turnaround, current.number)

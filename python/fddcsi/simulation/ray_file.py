@@ -89,7 +89,7 @@ def _read_band(arrays: dict[str, NDArray], band: str) -> _BandRays:
     if not np.isfinite(gain).all():
         raise ValueError(f"{band}_gain holds NaN or infinity; pad it with zeros")
     gain = np.broadcast_to(gain[..., 0], (*delay.shape, 2)).astype(complex)
-    used = gain.any(axis=2)
+    used = abs(gain).max(axis=2) > 0
     if not used.any(axis=1).all():
         raise ValueError(f"user {np.argmin(used.any(axis=1))} has no ray in {band}_gain")
     if not (abs(delay[used]) <= _MAX_DELAY).all():

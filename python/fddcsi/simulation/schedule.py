@@ -25,7 +25,7 @@ _MOST_READY = 1 << 30  # samples
 
 
 class Slot(NamedTuple):
-    index: int  # the sender's sample at which a burst begins
+    first: int  # the sender's sample at which a burst begins
     late: bool
 
 
@@ -114,7 +114,7 @@ class Schedule:
     def begin_burst(self, side: Side, burst: Burst) -> Slot:
         """Its listeners wait at its start until `end_burst`."""
         slot = self._place(side, burst)
-        start, timetable = side.clock.to_air(slot.index), side.timetable
+        start, timetable = side.clock.to_air(slot.first), side.timetable
         # Only a single user's station numbers its bursts as the bursts that it answers.
         timetable.note_burst(start, burst.sounding if side.is_station else None, slot.late)
         timetable.in_flight = math.inf if slot.late else start
@@ -123,7 +123,7 @@ class Schedule:
 
     def end_burst(self, side: Side, slot: Slot, length: int) -> None:
         if not slot.late:
-            side.timetable.sent_until = side.clock.to_air(slot.index + length)
+            side.timetable.sent_until = side.clock.to_air(slot.first + length)
         side.timetable.in_flight = math.inf
 
     def _forget_answers(self, side: Side) -> None:
