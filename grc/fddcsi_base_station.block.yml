@@ -12,6 +12,11 @@ parameters:
   dtype: int
   default: link.antennas
   hide: part
+- id: users
+  label: Users
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if users == 1 else 'none' }
 - id: pilot_type
   label: Pilot type
   dtype: int
@@ -43,6 +48,10 @@ parameters:
   label: Calibration file
   dtype: file_open
   default: ''
+- id: self_calibrate
+  label: Self-calibrate
+  dtype: bool
+  default: 'False'
 - id: tracking
   label: Tracking
   dtype: bool
@@ -92,6 +101,15 @@ outputs:
   id: announcements
   optional: true
   hide: ${ feedback != 'wired' }
+- domain: message
+  id: predictions
+  optional: true
+- domain: message
+  id: sent
+  optional: true
+
+asserts:
+- ${ 1 <= users <= 16 }
 
 templates:
   imports: from gnuradio import fddcsi
@@ -106,6 +124,8 @@ templates:
         calibration=${calibration},
         tracking=${tracking},
         time_grid=${time_grid},
+        users=${users},
+        self_calibrate=${self_calibrate},
         **${options},
     )
   callbacks:
@@ -114,25 +134,29 @@ templates:
   - set_feedback_bits(${feedback_bits})
 
 documentation: |-
-  The station's whole side of the loop: it hears soundings, answers with beamformed pilots and rebuilds the downlink channel from the user's reports.
+  The station's whole side of the loop: it hears soundings, answers with beamformed pilots and rebuilds and predicts each user's downlink channel from its reports.
 
   In, rx: one stream an antenna from the radio, at the link's sample rate (samples/s).
   In, async_msgs: from the radio's sink, to count late bursts and underflows.
   In, data: extra symbols [symbol, subcarrier, antenna] for the next downlink burst.
   In, reports; out, announcements: bytes from and to the user, if wired.
   Out, tx: timed bursts, full scale 1.0. Set the sink's length tag to packet_len.
-  Out, csi: the downlink channel [subcarrier, antenna], with the keys pdu_num, rx_time, estimated_nmse_db and model_mismatch.
-  Out, paths: complex gains, with the keys delay (s, from the burst's timing), angle (rad from broadside) and path_id.
+  Out, csi: the downlink channel [subcarrier, antenna] at the moment of a sounding's pilots, with the keys user, pdu_num, rx_time, estimated_nmse_db and model_mismatch.
+  Out, predictions: each user's channel as predicted for each downlink burst.
+  Out, sent: one message for each downlink burst; a trigger for data.
+  Out, paths: complex gains, with the keys user, delay (s, from the burst's timing), angle and elevation (rad from broadside) and path_id.
   Out, soundings: the uplink channel [subcarrier, antenna] before calibration.
 
   Antennas: the number of ports; leave it at the link's.
+  Users: how many may take turns, up to 16. Give each User Terminal the same.
   Pilot type: 1 sends up to one OFDM symbol of pilots for each path; 2 sends one symbol in all.
   Comb: one pilot on every this many subcarriers.
   Feedback bits: the budget of a report, framing aside; at least 16. None or 0 is no budget.
-  Method: Published is the paper's algorithm, for comparison.
+  Method: Published is the paper's algorithm, for comparison: one user, without prediction or self-calibration.
   Feedback: announcement and report ride in the bursts, or use the message ports (gr-zeromq). Both ends must agree.
   Calibration file: from `fddcsi calibrate`; empty for none.
-  Tracking: start from the last sounding's paths, which is faster and keeps each path_id.
+  Self-calibrate: learn the chains from the loop itself, with the antennas in place, starting from the file if there is one. Angles are then known only up to a common turn.
+  Tracking: for the paths output, start from the last sounding's paths, which is faster and keeps each path_id.
   TX time grid: transmit times are rounded up to a multiple of this many samples.
   Estimator options: a dict of PathEstimator's keywords, such as {'max_paths': 16}.
 

@@ -55,6 +55,9 @@ outputs:
   id: announcements
   optional: true
   hide: ${ feedback != 'wired' }
+- domain: message
+  id: sent
+  optional: true
 
 templates:
   imports: from gnuradio import fddcsi
@@ -79,6 +82,7 @@ documentation: |-
   In, paths: from the NOMP block.
   In, data: extra symbols [symbol, subcarrier, antenna] for the next burst.
   Out, bursts: weights [symbol, subcarrier, antenna] for the pilot generator.
+  Out, sent: one message for each burst; a trigger for data.
   Out, plans: the announcement's bytes, for the reconstructor.
   Out, announcements: the same bytes for the user, if wired.
 

@@ -7,6 +7,16 @@ parameters:
   label: Link
   dtype: raw
   default: link
+- id: users
+  label: Users
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if users == 1 else 'none' }
+- id: user
+  label: User number
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if users == 1 else 'none' }
 - id: feedback
   label: Feedback
   dtype: string
@@ -48,6 +58,9 @@ outputs:
   optional: true
   hide: ${ feedback != 'wired' }
 
+asserts:
+- ${ 0 <= user < users <= 16 }
+
 templates:
   imports: from gnuradio import fddcsi
   make: |-
@@ -56,6 +69,8 @@ templates:
         feedback=${feedback},
         first_number=${first_number},
         time_grid=${time_grid},
+        user=${user},
+        users=${users},
     )
 
 documentation: |-
@@ -67,8 +82,10 @@ documentation: |-
   Out, tx: timed bursts, full scale 1.0. Set the sink's length tag to packet_len.
   Out, data: the symbols that followed the pilots, [symbol, subcarrier].
 
+  Users: as on the Base Station. With several, this one is silent until it hears the station, and then sounds in its turn.
+  User number: from 0, and different for each radio.
   Feedback: announcement and report ride in the bursts, or use the message ports (gr-zeromq). Both ends must agree.
-  First sounding number: None is random, so that a report from before a restart fits nothing.
+  First sounding number: None is random. It also tells this run from an earlier one, and from another radio with the same number.
   TX time grid: transmit times are rounded up to a multiple of this many samples.
 
 file_format: 1

@@ -160,6 +160,7 @@ def test_no_setter_raises_and_a_bad_value_changes_nothing():
 
     block = fddcsi.pilot_planner(LINK, feedback_bits=0)
     assert announcement(block) == announcement(fddcsi.pilot_planner(LINK))
+    block = fddcsi.pilot_planner(LINK)
     block.set_feedback_bits(8)
     block.set_comb(6.0)
     for bad in (-1, 2.5 + 100, float("nan"), "many", [1], 2**70):

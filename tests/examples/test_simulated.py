@@ -96,7 +96,7 @@ def test_the_loop_runs_to_its_end_without_a_screen(generated):
 def test_each_control_changes_the_running_loop(generated):
     top = build(generated, "simulated_live")
     scores = collect(top, top.scorer, "scores")
-    planner = top.station._parts["pilot_planner"]
+    planner = top.station._planner
     bursts = collect(top, planner, "bursts")
 
     def observe():

@@ -44,7 +44,7 @@ def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
     assert median(good, "downlink_nmse_db") < -25
     assert median(good, "model_mismatch") == 0
     assert median(bad, "downlink_nmse_db") > median(good, "downlink_nmse_db") + 10
-    assert median(bad, "model_mismatch") == 1
+    assert median(bad, "estimated_nmse_db") == pytest.approx(median(bad, "downlink_nmse_db"), abs=3)
     assert {change[:2] for change in changes} == {"RX", "TX"}
 
 

@@ -15,7 +15,7 @@ from .message_block import MessageBlock
 from .pdu import Meta, read_dict, read_pdu, require, to_pmt
 
 _BACKLOG = 256
-_PROBED_USER = 0
+PROBED_USER = 0
 
 
 class Measurement(Protocol):
@@ -85,7 +85,7 @@ class Calibrator(MessageBlock):
             self._probe(measurement, read_dict(message) | {"users": self._users})
             return
         meta, data = read_pdu(message)
-        if self._users > 1 and meta.get("user") != _PROBED_USER:
+        if self._users > 1 and meta.get("user") != PROBED_USER:
             return
         if port == "soundings":
             measurement.add_sounding(data, require(meta, "noise_variance", float))

@@ -1,11 +1,14 @@
 """The keys and counts that go with the station's CSI."""
 
+from collections import deque
+
 from ..core.link import Link
 from ..downlink import Reconstruction
 from .message_block import Tally
 from .pdu import Meta
 
-_FLAGS_BEFORE_HINT = 8  # in a row; good CSI is flagged too seldom for that
+# Good CSI is flagged about once in a hundred, and so next to never this often.
+_FLAGS_BEFORE_HINT, _RECENT = 5, 20
 
 
 def verdict_meta(csi: Reconstruction) -> Meta:
@@ -16,24 +19,20 @@ def verdict_meta(csi: Reconstruction) -> Meta:
     }
 
 
-def csi_meta(csi: Reconstruction, announcement_bytes: int, report_bytes: int) -> Meta:
-    sizes = {"feedback_bytes": report_bytes, "announcement_bytes": announcement_bytes}
-    return verdict_meta(csi) | sizes
-
-
 class FlagCount:
-    """Counts CSI and its flags, and says when a run of them points to an uncalibrated array."""
+    """Counts CSI and its flags, and says when many of them point to an uncalibrated array."""
 
     def __init__(self, tally: Tally, link: Link) -> None:
         self._tally = tally
         self._is_array = link.antennas > 1
-        self._run = 0
+        self._recent: deque[bool] = deque(maxlen=_RECENT)
 
     def count(self, flagged: bool, calibrated: bool) -> None:
         self._tally.count("completed")
         self._tally.count("model_mismatch", flagged)
-        self._run = self._run + 1 if flagged else 0
-        if self._run == _FLAGS_BEFORE_HINT and self._is_array and not calibrated:
+        self._recent.append(flagged and self._is_array and not calibrated)
+        if sum(self._recent) >= _FLAGS_BEFORE_HINT:
+            self._recent.clear()
             self._tally.warn(
                 "uncalibrated",
                 "the CSI keeps being flagged and the array has no calibration; turn "

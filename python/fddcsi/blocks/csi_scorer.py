@@ -91,6 +91,9 @@ class csi_scorer(MessageBlock):
 
     def _score(self, user: int, truth: Pdu, result: Pdu, prediction: Pdu | None) -> None:
         link, (true_meta, true_downlink), (meta, csi) = self._link, truth, result
+        if "downlink_slope" in true_meta and "csi_time" in meta:  # the truth is the burst's start's
+            later = require(meta, "csi_time", DeviceTime).since(true_meta["tx_time"])
+            true_downlink += later * true_meta["downlink_slope"].reshape(csi.shape)
         true_uplink = require(true_meta, "uplink", np.ndarray).reshape(link.uplink.shape)
         paths = read_paths(link, meta, require(meta, "path_gain", np.ndarray))
         found = in_frame_of(paths, true_uplink)

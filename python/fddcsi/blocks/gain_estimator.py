@@ -12,29 +12,37 @@ from ..core.bounded import BoundedDict
 from ..core.checks import one_of
 from ..core.link import Link
 from ..downlink import PilotPlan, estimate_gains
+from ..loop import UserLoop
 from .envelope import Kind, digest, seal, unseal
 from .loop_pdus import FEEDBACK_ROUTES, checked_grid, message_bytes, sounding_number
 from .message_block import MessageBlock
 from .pdu import DeviceTime, Meta, read_dict, require
 
 MAX_WAITING = 64
+_ONE_SHOT = b"\xa1"  # the first byte of an announcement of version 1
 
 
 class gain_estimator(MessageBlock):
     """Answers each downlink burst: pilots with a gain report, and a probe with its response.
+
+    A `base_station`'s loop is answered by a `UserLoop`, and a `pilot_planner` by `estimate_gains`.
 
     Inputs: `bursts` from the pilot extractor; `announcements` if `feedback` is "wired".
     Outputs: `messages` for the sounding source; `reports` if wired; `data`, the symbols that
     followed the pilots.
     `clock` passes from the extractor to the sounding source once the bursts heard before it are
     answered, so that a report rides in the very next sounding.
-    Counters: `reports`, `probes`, `unmatched`, `overrun`, `invalid`.
+
+    Args:
+        sender: The sounding source's tag, which wired reports then carry.
     """
 
-    def __init__(self, link: Link, *, feedback: str = "air") -> None:
+    def __init__(self, link: Link, *, feedback: str = "air", sender: int | None = None) -> None:
         super().__init__("gain_estimator", outputs=("messages", "reports", "data", "clock"))
         self._link = link.on_air()
         self._wired = one_of("feedback", feedback, FEEDBACK_ROUTES) == "wired"
+        self._identity: Meta = {"user": 0} | ({} if sender is None else {"sender": sender})
+        self._loop = UserLoop(self._link)
         self._smoother = Smoother(self._link.downlink)
         # By digest rather than sounding number, which a restarted end may use again.
         self._announcements: BoundedDict[bytes, bytes] = BoundedDict(MAX_WAITING)
@@ -62,9 +70,16 @@ class gain_estimator(MessageBlock):
         self.drain("clock")
         self._answering = False
         if isinstance(meta.get("rx_time"), DeviceTime):
-            self._pass_ticks(before=meta["rx_time"])
+            self._pass_ticks(before=meta["rx_time"].after(-self._link.turnaround / 2))
+        if meta.get("users"):
+            raise ValueError(
+                f"the station serves several users; give this one users={meta['users']}"
+            )
+        self._answer(require(meta, "message", bytes), meta, heard)
+
+    def _answer(self, message: bytes, meta: Meta, heard: NDArray[Any]) -> None:
         checked_grid(heard, self._link.downlink_subcarriers)
-        kind, body = unseal(require(meta, "message", bytes))
+        kind, body = unseal(message)
         if kind == Kind.PROBE:
             noise_variance = require(meta, "noise_variance", float)
             answer = write_answer(self._smoother, sounding_number(meta), heard, noise_variance)
@@ -79,7 +94,9 @@ class gain_estimator(MessageBlock):
         elif self._bursts.put(body, (meta, heard)):
             self.tally.warn("unmatched", "pilots were heard whose announcement never came")
 
-    def _hear_announcement(self, _: Meta, data: NDArray[Any]) -> None:
+    def _hear_announcement(self, meta: Meta, data: NDArray[Any]) -> None:
+        if meta.get("user", 0) != self._identity["user"]:
+            return
         announcement = message_bytes(data)
         key = digest(announcement)
         if key in self._bursts:
@@ -88,15 +105,31 @@ class gain_estimator(MessageBlock):
             self.tally.warn("unmatched", "an announcement came whose pilots were never heard")
 
     def _report(self, announcement: bytes, meta: Meta, heard: NDArray[Any]) -> None:
-        plan = PilotPlan.from_bytes(self._link, announcement)
-        if len(heard) < plan.symbols:
-            raise ValueError(f"the burst has {len(heard)} symbols and its plan {plan.symbols}")
-        report = estimate_gains(plan, heard[plan.symbol, plan.subcarrier]).to_bytes()
-        self.tally.count("reports")
-        if self._wired:
-            self.publish("reports", {}, report)
+        plan = (
+            PilotPlan.from_bytes(self._link, announcement)
+            if announcement[:1] == _ONE_SHOT
+            else None
+        )
+        layout = plan or self._loop.layout(announcement)
+        if layout and len(heard) < layout.symbols:
+            raise ValueError(f"the burst has {len(heard)} symbols and its plan {layout.symbols}")
+        pilots = heard[layout.symbol, layout.subcarrier] if layout else []
+        if plan:
+            report = estimate_gains(plan, pilots).to_bytes()
         else:
-            self.publish("messages", {}, seal(Kind.REPORT, report))
-        if len(heard) > plan.symbols:
-            data_meta = {key: value for key, value in meta.items() if key != "message"}
-            self.publish("data", data_meta, heard[plan.symbols :])
+            report = self._loop.answer(announcement, pilots)
+        self.tally.count("reports")
+        if report and self._wired:
+            self.publish("reports", self._identity, report)
+        elif report:
+            self._send_by_air(seal(Kind.REPORT, report))
+        if layout:
+            self._pass_data(meta, heard[layout.symbols :])
+
+    def _send_by_air(self, message: bytes) -> None:
+        self.publish("messages", {}, message)
+
+    def _pass_data(self, meta: Meta, symbols: NDArray[Any]) -> None:
+        if len(symbols):
+            keys = {key: value for key, value in meta.items() if key != "message"}
+            self.publish("data", keys | {"user": self._identity["user"]}, symbols)

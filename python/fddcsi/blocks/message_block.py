@@ -41,6 +41,8 @@ class Tally:
         with self._lock:
             return self._counts.copy()
 
+    counters = snapshot  # so that an end can list it among its parts
+
 
 class MessageBlock(gr.basic_block):
     """A block with message ports only.

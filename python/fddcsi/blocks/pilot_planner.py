@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pmt
 from numpy.typing import NDArray
 
 from ..calibration import CalibrationSource, resolve_calibration
@@ -11,10 +12,11 @@ from ..core.checks import one_of
 from ..core.link import Link
 from ..downlink import plan_pilots
 from ..estimation import Paths
+from ..waveform import pilot_delays
 from .downlink_bursts import WaitingData, announce, pilot_symbols
 from .loop_pdus import FEEDBACK_ROUTES, read_paths, reply_meta
 from .message_block import MessageBlock
-from .pdu import Meta
+from .pdu import Meta, to_pmt
 from .settings import PilotSettings
 
 
@@ -22,7 +24,8 @@ class pilot_planner(MessageBlock, PilotSettings):
     """Turns each paths PDU into a downlink burst, and into a plan for the reconstructor.
 
     Inputs: `paths`; `data`, extra symbols [symbol, subcarrier, antenna] for the next burst.
-    Outputs: `bursts`, `plans`, and `announcements` if `feedback` is "wired".
+    Outputs: `bursts`, `plans`, `sent`, and `announcements` if `feedback` is "wired". It predicts
+    nothing, so `predictions` stays silent.
     `pilot_type`, `comb`, `feedback_bits` and `method` are those of `plan_pilots`.
     """
 
@@ -37,7 +40,8 @@ class pilot_planner(MessageBlock, PilotSettings):
         feedback: str = "air",
         calibration: CalibrationSource = None,
     ) -> None:
-        super().__init__("pilot_planner", outputs=("bursts", "plans", "announcements"))
+        ports = "bursts", "plans", "announcements", "sent", "predictions"
+        super().__init__("pilot_planner", outputs=ports)
         self._link = link.on_air()
         self._wired = one_of("feedback", feedback, FEEDBACK_ROUTES) == "wired"
         self._options: dict[str, Any] = {}
@@ -79,6 +83,8 @@ class pilot_planner(MessageBlock, PilotSettings):
         control = plan.control_weights
         # The correction travels with the plan, so that a new calibration cannot come between them.
         plan_meta = meta | burst | {"path_gain": gain}
+        if "tx_time" in burst:  # the user refers its gains to the first symbol
+            plan_meta["csi_time"] = burst["tx_time"].after(pilot_delays(link, "downlink", 1)[0])
         if correction is not None:
             weights *= correction
             control = control * correction[link.downlink.mask].mean(axis=0)
@@ -91,3 +97,4 @@ class pilot_planner(MessageBlock, PilotSettings):
         self.publish("plans", plan_meta, announcement)
         message = announce(self, self._wired, announcement)
         self.publish("bursts", burst | {"message": message, "control_weights": control}, weights)
+        self.message_port_pub(pmt.intern("sent"), to_pmt(burst))

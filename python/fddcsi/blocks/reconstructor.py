@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink import GainReport, PilotPlan, reconstruct, report_sounding
-from .csi_pdus import FlagCount, csi_meta
+from .csi_pdus import FlagCount, verdict_meta
 from .envelope import Kind, unseal
 from .loop_pdus import message_bytes, sounding_number
 from .message_block import MessageBlock
@@ -73,7 +73,8 @@ class reconstructor(MessageBlock):
         plan = PilotPlan.from_bytes(self._link, announcement)
         result = reconstruct(plan, GainReport.from_bytes(plan, report))
         channel = np.asarray(result)
-        meta = plan_meta | csi_meta(result, len(announcement), len(report))
+        meta = plan_meta | verdict_meta(result)
+        meta |= {"feedback_bytes": len(report), "announcement_bytes": len(announcement)}
         if "tx_correction" in meta:
             channel = channel / require(meta, "tx_correction", np.ndarray).reshape(channel.shape)
             del meta["tx_correction"]

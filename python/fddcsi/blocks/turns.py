@@ -38,12 +38,23 @@ def turn_bytes(link: Link, users: int) -> int:
     return bisect_right(sizes, turn_length(link, users), key=lambda size: _duration(link, size))
 
 
+def turn_at(link: Link, users: int, since_burst: float) -> int | None:
+    """The turn that begins this many seconds after the start of any downlink burst, if one does."""
+    length, leeway = turn_length(link, users), _gap(link)
+    turn, lateness = divmod((since_burst - link.turnaround + leeway) % link.sounding_period, length)
+    return int(turn) if lateness < 2 * leeway and turn <= users else None
+
+
 def prompt_period(link: Link, users: int) -> float:
     """The shortest period in which all users report between one burst and the next."""
     return 2 * link.turnaround + users * _duration(link, _USUAL_BYTES)
 
 
 def _duration(link: Link, message_bytes: int) -> float:
-    """Of a sounding and the gap behind it, which covers a round trip and the clocks' drift."""
-    samples = burst_samples(link, "uplink", 1, message_bytes) + link.fft_size + link.cyclic_prefix
-    return samples / link.sample_rate + _CLOCK_ERROR * (link.sounding_period + link.turnaround)
+    return burst_samples(link, "uplink", 1, message_bytes) / link.sample_rate + _gap(link)
+
+
+def _gap(link: Link) -> float:
+    """Between two turns: a symbol for the round trip and the paths, and the clocks' drift."""
+    symbol = (link.fft_size + link.cyclic_prefix) / link.sample_rate
+    return symbol + _CLOCK_ERROR * (link.sounding_period + link.turnaround)

@@ -2,6 +2,8 @@
 
 import os
 import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 INTERRUPTED = 128 + signal.SIGINT
 _SHUTDOWN_SECONDS = 5
@@ -27,3 +29,15 @@ class Interruption:
         signal.signal(signal.SIGALRM, lambda *_: os._exit(INTERRUPTED))
         signal.alarm(_SHUTDOWN_SECONDS)
         raise KeyboardInterrupt
+
+
+@contextmanager
+def ending_at_once() -> Iterator[None]:
+    """For work that leaves nothing to save, and whose threads may be long in noticing a stop."""
+    caught = [each for each in (signal.SIGINT, signal.SIGTERM) if callable(signal.getsignal(each))]
+    handlers = {each: signal.signal(each, lambda *_: os._exit(INTERRUPTED)) for each in caught}
+    try:
+        yield
+    finally:
+        for each, handler in handlers.items():
+            signal.signal(each, handler)

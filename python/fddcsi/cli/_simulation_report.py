@@ -2,6 +2,7 @@
 
 from array import array
 from collections import Counter
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,65 +11,105 @@ from numpy.typing import NDArray
 from .. import plots
 from ..blocks.pdu import Meta
 from ..core.link import Link
-from ..core.metrics import align
+from ._path_table import RELATIVE_ANGLES, path_table, true_and_found
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 ERRORS = {
     "uplink_nmse_db": "Uplink fit",
     "inferred_nmse_db": "Downlink inferred without feedback",
     "downlink_nmse_db": "Downlink reconstructed",
+    "estimated_nmse_db": "  as the station estimates it",
+    "held_nmse_db": "Held until it is used",
+    "nmse_at_use_db": "Predicted for when it is used",
+    "estimated_nmse_at_use_db": "  as the station estimates it",
 }
-OTHER_FIGURES = ("estimated_nmse_db", "beamforming_loss_db", "feedback_bytes", "announcement_bytes")
-FAULTS = ("late", "overflows", "underflows", "overrun", "invalid")
+MEDIANS = (*ERRORS, "beamforming_loss_db", "feedback_bytes", "announcement_bytes")
+OVER_TIME = ("held_nmse_db", "nmse_at_use_db", "downlink_nmse_db")
+FAULTS = ("late", "overflows", "underflows", "overrun", "invalid", "collisions", "oversize")
 
 
 class SimulationReport:
-    def __init__(self, link: Link, soundings: int) -> None:
+    def __init__(self, link: Link, soundings: int, users: int, predicts: bool) -> None:
         self._link = link.on_air()
-        self._soundings = soundings
-        self._figures = {key: array("d") for key in (*ERRORS, *OTHER_FIGURES, "model_mismatch")}
+        self._soundings, self._users = soundings, users
+        self._errors = {
+            key: label for key, label in ERRORS.items() if predicts or "at_use" not in key
+        }
+        self._figures = {key: array("d") for key in (*MEDIANS, "model_mismatch", "user", "pdu_num")}
+        self._completed = [0] * users
+        self._rates: list[NDArray[np.float64]] = []
         self._example: Meta = {}
         self._example_channels: NDArray[Any] = np.zeros(0)
+        self.on_progress: Callable[[int], None] = lambda completed: None
+        self.self_calibration: Any = None
 
     def add(self, meta: Meta, channels: NDArray[Any]) -> None:
-        if not self._example:
+        meta = {"user": 0} | meta | {"pdu_num": meta.get("burst_num", meta["pdu_num"])}
+        if meta["user"] <= self._example.get("user", self._users):
             self._example, self._example_channels = meta, channels
         for key, values in self._figures.items():
-            values.append(meta[key])
+            values.append(meta.get(key, np.nan))
+        self._completed[meta["user"]] += 1
+        self.on_progress(self.completed)
+
+    def add_rates(self, _: Meta, rates: NDArray[Any]) -> None:
+        self._rates.append(rates)
 
     @property
     def completed(self) -> int:
-        return len(self._figures["downlink_nmse_db"])
+        """Of several users, the mean."""
+        return -(-sum(self._completed) // self._users)
 
     def summary(self) -> dict[str, Any]:
-        """Counts, and medians over the completed soundings."""
-        medians = {
-            key: round(float(np.median(self._figures[key])), 2) if self.completed else None
-            for key in (*ERRORS, *OTHER_FIGURES)
-        }
-        return {
+        """Counts, medians over the completed soundings, and rates once the loop has settled."""
+        summary = {
             "soundings": self._soundings,
             "completed": self.completed,
             "model_mismatch": int(sum(self._figures["model_mismatch"])),
-            **medians,
+            **{key: self._median(key) for key in MEDIANS},
         }
+        if self._users > 1:
+            summary |= self._rate_summary()
+        if state := self.self_calibration:
+            summary["self_calibration"] = {
+                "converged": bool(state.converged),
+                "dead_rx": list(map(int, state.dead_rx)),
+                "dead_tx": list(map(int, state.dead_tx)),
+            }
+        return summary
 
     def text(self, counters: Counter[str]) -> str:
         summary, (subcarriers, antennas) = self.summary(), self._link.downlink.shape
         lines = [
-            *self._path_table(),
+            *path_table(self._link, self._example),
             "",
-            f"{self.completed} of {self._soundings} soundings completed. Median NMSE:",
-            *(f"  {label:36}{summary[key]:7.1f} dB" for key, label in ERRORS.items()),
-            f"  {'  as the station estimates it':36}{summary['estimated_nmse_db']:7.1f} dB",
+            f"{self.completed} of {self._soundings} soundings completed, one every "
+            f"{self._link.sounding_period * 1e3:.3g} ms. Median NMSE:",
+            *(
+                f"  {label:36}{summary[key]:7.1f} dB"
+                for key, label in self._errors.items()
+                if summary[key] is not None
+            ),
             "",
             f"Feedback: {summary['feedback_bytes']:.0f} bytes for {subcarriers} × {antennas} "
             f"complex values, after an announcement of {summary['announcement_bytes']:.0f} bytes",
         ]
+        if summary.get("sum_rate_share") is not None:
+            lines.append(
+                f"Sum rate of {self._users} users: {summary['sum_rate']:.1f} bit/s/Hz, "
+                f"{summary['sum_rate_share']:.0%} of that with perfect CSI. SINR: "
+                + ", ".join(f"{user['sinr_db']:.1f}" for user in summary["each_user"])
+                + " dB"
+            )
+        if state := self.self_calibration:
+            lines.append(f"Self-calibration has {'' if state.converged else 'not yet '}converged")
         if summary["model_mismatch"]:
             lines.append(f"Flagged as not fitting the model: {summary['model_mismatch']} soundings")
+        if counters["station.reconstructor.uncalibrated"]:
+            lines.append("The array is not calibrated; try --self-calibrate")
         for name, count in counters.items():
             if name.endswith(FAULTS) and not name.startswith("channel."):
                 lines.append(f"Fault {name}: {count}")
@@ -76,60 +117,54 @@ class SimulationReport:
 
     def figure(self) -> "Figure":
         figure, (paths, response, errors) = plots.new_figure(1, 3, figsize=(15, 4.2))
-        example, band = self._example, self._link.downlink
-        for prefix, style in (
-            ("true_", {"marker": "o", "markersize": 12, "fillstyle": "none", "label": "True"}),
-            ("", {"marker": "x", "label": "Found"}),
-        ):
-            delay, angle = example[f"{prefix}delay"], example[f"{prefix}angle"]
-            paths.plot(delay * 1e9, np.degrees(angle), linestyle="", **style)
-        paths.set(xlabel="Delay (ns)", ylabel="Angle from broadside (°)", ylim=(-90, 90))
-        paths.set_title(f"Paths in sounding {example['pdu_num']}")
-
-        csi, truth = self._example_channels
-        for channel, style in (
-            (truth, {"linewidth": 4, "alpha": 0.5, "label": "True"}),
-            (align(csi, truth, band.mask), {"linewidth": 1, "label": "Reconstructed"}),
-        ):
-            magnitude = np.maximum(abs(channel[band.mask, 0]), 1e-6)
-            response.plot(band.offsets[band.mask] / 1e6, 20 * np.log10(magnitude), **style)
-        response.set(xlabel="Offset from the downlink carrier (MHz)", ylabel="Gain (dB)")
+        example = self._example
+        true, found = true_and_found(self._link, example)
+        plots.plot_paths(true, ax=paths, label="True", facecolors="none", edgecolors="C0")
+        plots.plot_paths(found, ax=paths, label="Found", marker="x", color="C1", s=36)
+        note = f"\n{RELATIVE_ANGLES}" if example.get("relative_angles") else ""
+        paths.set_title(f"Paths in sounding {example['pdu_num']}{note}")
+        paths.legend()
+        plots.plot_csi(self._link.downlink, *self._example_channels, ax=response, antenna=0)
         response.set_title(f"Downlink of antenna 0 in sounding {example['pdu_num']}")
-
-        for key, label in ERRORS.items():
-            plots.draw_cdf(errors, np.array(self._figures[key]), label)
-        errors.set(xlabel="NMSE (dB)", title=f"Errors over {self.completed} soundings")
-        for axes in (paths, response, errors):
-            axes.legend()
+        self._draw_errors(errors)
         return figure
 
-    def _path_table(self) -> list[str]:
-        """Each true path beside the nearest found one, then the found ones that are left."""
-        example = self._example
-        true = np.array([example[f"true_{key}"] for key in ("delay", "angle", "uplink_gain")]).T
-        found = np.array([example[key] for key in ("delay", "angle", "path_gain")]).T
-        partner = dict(zip(*self._nearest_pairs(true.real, found.real), strict=True))
-        rows = [(true[i], found[partner[i]] if i in partner else None) for i in range(len(true))]
-        extra = [(None, path) for j, path in enumerate(found) if j not in partner.values()]
-        heading = f"{'delay ns':>10}{'angle °':>9}{'power dB':>10}"
-        return [
-            f"Paths in sounding {example['pdu_num']}:",
-            f"{'true':>10}{'':22}{'found':>10}",
-            f"{heading}   {heading}",
-            *(f"{_cells(left)}   {_cells(right)}".rstrip() for left, right in (*rows, *extra)),
-        ]
+    def _draw_errors(self, axes: "Axes") -> None:
+        user = self._example["user"]
+        seconds = self._values("pdu_num", user) * self._link.sounding_period
+        for key in OVER_TIME:
+            if key in self._errors:
+                axes.plot(seconds, self._values(key, user), label=self._errors[key])
+        whose = f" of user {user}" if self._users > 1 else ""
+        axes.set(xlabel="Time (s)", ylabel="NMSE (dB)", title=f"Error of the CSI{whose}")
+        axes.grid(True, alpha=0.3)
+        axes.legend()
 
-    def _nearest_pairs(self, true: NDArray[Any], found: NDArray[Any]) -> tuple[Any, Any]:
-        from scipy.optimize import linear_sum_assignment
+    def _values(self, key: str, user: int | None = None) -> NDArray[np.float64]:
+        values = np.array(self._figures[key])
+        return values if user is None else values[np.array(self._figures["user"]) == user]
 
-        link = self._link
-        delay_cells = np.subtract.outer(true[:, 0], found[:, 0]) * np.ptp(link.uplink.offsets)
-        sines = np.subtract.outer(np.sin(true[:, 1]), np.sin(found[:, 1]))
-        return linear_sum_assignment(np.hypot(delay_cells, sines * (link.antennas - 1) / 2))
+    def _median(self, key: str, user: int | None = None) -> float | None:
+        values = self._values(key, user)
+        values = values[~np.isnan(values)]
+        return round(float(np.median(values)), 2) if len(values) else None
 
-
-def _cells(path: NDArray[Any] | None) -> str:
-    if path is None:
-        return f"{'-':>10}{'':19}"
-    delay, angle, gain = path
-    return f"{delay.real * 1e9:10.2f}{np.degrees(angle.real):9.2f}{20 * np.log10(abs(gain)):10.1f}"
+    def _rate_summary(self) -> dict[str, Any]:
+        settled = self._rates[len(self._rates) // 2 :]
+        measured, perfect = np.mean(settled, axis=0) if settled else np.zeros((2, self._users))
+        with np.errstate(divide="ignore"):
+            sinr_db = 10 * np.log10(2**measured - 1)
+        return {
+            "sum_rate": round(float(measured.sum()), 2),
+            "perfect_sum_rate": round(float(perfect.sum()), 2),
+            "sum_rate_share": round(float(measured.sum() / perfect.sum()), 3) if settled else None,
+            "each_user": [
+                {
+                    "user": user,
+                    "completed": self._completed[user],
+                    "nmse_at_use_db": self._median("nmse_at_use_db", user),
+                    "sinr_db": round(float(sinr_db[user]), 2),
+                }
+                for user in range(self._users)
+            ],
+        }

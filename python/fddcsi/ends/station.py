@@ -4,38 +4,50 @@ import math
 from typing import Any
 
 from ..blocks.calibrator import Calibrator, Measurement
+from ..blocks.loop_station import LoopStation
+from ..blocks.multi_user_station import MultiUserStation
 from ..blocks.nomp import nomp
 from ..blocks.pilot_planner import pilot_planner
 from ..blocks.reconstructor import reconstructor
+from ..blocks.single_user_station import SingleUserStation
+from ..blocks.turns import checked_users
 from ..calibration import Calibration, CalibrationSource, resolve_calibration
 from ..calibration.measurement import ChainMeasurement
+from ..core.checks import one_of, whole_number
 from ..core.link import Link
 from ..waveform import pilot_extractor, pilot_generator
 from .end import End
+
+_ITEMS_A_SOUNDING = 2  # itself and a report
 
 
 class Station(End):
     """The receiving half, which both kinds of station have."""
 
+    _estimator: Any  # the block that finds the paths, and so holds the RX chains
+
     def __init__(
-        self, name: str, link: Link, transmits: bool, lossless: bool, **nomp_options: Any
+        self, name: str, link: Link, transmits: bool, lossless: bool = False, users: int = 1
     ) -> None:
         super().__init__(name, link.antennas, link.antennas if transmits else 0)
         self._link, self._transmits = link, transmits
         self._extractor = self._add("pilot_extractor", pilot_extractor(link, "uplink", lossless))
-        self._nomp = self._add("nomp", nomp(link, lossless=lossless, **nomp_options))
         for antenna in range(link.antennas):
             self.connect((self, antenna), (self._extractor, antenna))
-        self._calibrator = None
-        if lossless:
-            # Nothing may stand between them, since the extractor waits on its listener's queue.
-            self.msg_connect(self._extractor, "pdus", self._nomp, "pdus")
-        else:
-            self._calibrator = self._add("calibrator", Calibrator(link, transmits))
-            self.msg_connect(self._extractor, "pdus", self._calibrator, "heard")
-            self.msg_connect(self._calibrator, "soundings", self._nomp, "pdus")
         self._expose_output("soundings", self._extractor, "pdus")
-        self._expose_output("paths", self._nomp, "pdus")
+        self._calibrator = None
+        # Nothing may stand behind a lossless extractor, which waits on its listener's queue.
+        if not lossless:
+            self._calibrator = self._add("calibrator", Calibrator(link, transmits, users))
+            self.msg_connect(self._extractor, "pdus", self._calibrator, "heard")
+
+    def _add_nomp(self, **options: Any) -> None:
+        self._estimator = self._add("nomp", nomp(self._link, **options))
+        if self._calibrator is None:
+            self.msg_connect(self._extractor, "pdus", self._estimator, "pdus")
+        else:
+            self.msg_connect(self._calibrator, "soundings", self._estimator, "pdus")
+        self._expose_output("paths", self._estimator, "pdus")
 
     def measure_chains(
         self, reference_angle: float = 0.0, soundings: int = 32, timeout: float = 30.0
@@ -58,11 +70,11 @@ class Station(End):
 
     @property
     def calibration(self) -> Calibration | None:
-        """The one in force."""
-        return self._nomp.calibration
+        """The one in force. With self-calibration it is what has been learnt so far."""
+        return self._estimator.calibration
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
-        self._nomp.set_calibration(calibration)
+        self._estimator.set_calibration(calibration)
 
 
 class uplink_receiver(Station):
@@ -80,24 +92,27 @@ class uplink_receiver(Station):
         lossless: bool = False,
         **options: Any,
     ) -> None:
-        super().__init__(
-            "uplink_receiver",
-            link,
-            transmits=False,
-            lossless=lossless,
-            calibration=calibration,
-            tracking=tracking,
-            **options,
-        )
+        super().__init__("uplink_receiver", link, transmits=False, lossless=lossless)
+        self._add_nomp(calibration=calibration, tracking=tracking, lossless=lossless, **options)
 
 
 class base_station(Station):
     """The station's whole side of the loop: M streams from the radio in, M streams to it out.
 
-    Message outputs: `csi`, `paths`, `soundings` (raw), and `announcements` if wired.
-    Message inputs: `async_msgs` from the radio's sink, `data`, and `reports` if wired.
-    `time_grid` is `pilot_generator`'s; `tracking` and `options` are `nomp`'s; the rest are
-    `pilot_planner`'s. `method="published"` applies to the estimator too.
+    It runs a `StationLoop`, or for several users a `MultiUserLoop`, and takes their options.
+
+    Message outputs: `csi`, `predictions`, `paths`, `soundings` (raw), `sent`, and `announcements`
+    if wired. Message inputs: `async_msgs` from the radio's sink, `data`, and `reports` if wired.
+
+    Args:
+        method: "published" runs the paper's algorithm in the one-shot blocks instead: for one
+            user, without prediction or self-calibration.
+        feedback: "air", or "wired" for announcements and reports on their ports.
+        tracking: Follow the paths of the `paths` port from sounding to sounding, as `nomp` does.
+        time_grid: Transmit times are rounded up to a multiple of this many samples.
+        users: How many may take turns, up to 16. Give each `user_terminal` the same.
+        self_calibrate: Learn the chains from the loop itself, starting from `calibration`. Angles
+            are then known only up to a common turn.
     """
 
     def __init__(
@@ -112,49 +127,74 @@ class base_station(Station):
         calibration: CalibrationSource = None,
         tracking: bool = False,
         time_grid: int = 1,
+        users: int = 1,
+        self_calibrate: bool = False,
         **options: Any,
     ) -> None:
-        if method == "published":
-            options["method"] = method
+        self._published = one_of("method", method, ("enhanced", "published")) == "published"
+        if self._published and (users != 1 or self_calibrate):
+            raise ValueError("the published method serves one user, and cannot self-calibrate")
+        super().__init__("base_station", link, transmits=True, users=checked_users(users))
         # While one answer can still be on time, the user may be two turnarounds further on.
         under_way = 2 * (math.ceil(link.turnaround / link.sounding_period) + 1)
-        options.setdefault("backlog", min(under_way, 64))
-        super().__init__(
-            "base_station", link, transmits=True, lossless=False, tracking=tracking, **options
-        )
-        self._planner = planner = self._add(
-            "pilot_planner",
-            pilot_planner(
-                link,
-                pilot_type=pilot_type,
-                comb=comb,
-                feedback_bits=feedback_bits,
-                method=method,
-                feedback=feedback,
-            ),
-        )
-        generator = self._add("pilot_generator", pilot_generator(link, time_grid=time_grid))
-        rebuilder = self._add("reconstructor", reconstructor(link))
-        self.set_calibration(calibration)
+        backlog = whole_number("backlog", options.pop("backlog", min(under_way, 64)), 0, 1 << 16)
+        pilots = {"pilot_type": pilot_type, "comb": comb, "feedback_bits": feedback_bits}
+        if self._published:
+            self._add_nomp(method=method, tracking=tracking, backlog=backlog, **options)
+            self._add_one_shot_blocks(method=method, feedback=feedback, **pilots)
+        else:
+            block = SingleUserStation if users == 1 else MultiUserStation
+            backlog = _ITEMS_A_SOUNDING * users * backlog + 1
+            loop_options = pilots | {"self_calibrate": self_calibrate}
+            self._add_loop(block(link, users, feedback, backlog, tracking, loop_options, options))
+        if calibration:
+            self.set_calibration(calibration)
 
-        self.msg_connect(self._nomp, "pdus", planner, "paths")
-        self.msg_connect(planner, "bursts", generator, "pdus")
-        self.msg_connect(planner, "plans", rebuilder, "plans")
-        self.msg_connect(self._extractor, "messages", rebuilder, "messages")
-        self.msg_connect(self._extractor, "messages", self._calibrator, "heard")
-        self.msg_connect(self._calibrator, "bursts", generator, "pdus")
+        generator = self._add("pilot_generator", pilot_generator(link, time_grid=time_grid))
         for antenna in range(link.antennas):
             self.connect((generator, antenna), (self, antenna))
+        self.msg_connect(self._extractor, "messages", self._calibrator, "heard")
+        self.msg_connect(self._calibrator, "bursts", generator, "pdus")
+        self.msg_connect(self._planner, "bursts", generator, "pdus")
         self._expose_input("async_msgs", generator, "async_msgs")
-        self._expose_input("data", planner, "data")
+        self._expose_input("data", self._planner, "data")
+        for port in ("announcements", "predictions", "sent"):
+            self._expose_output(port, self._planner, port)
+
+    def _add_one_shot_blocks(self, **options: Any) -> None:
+        self._planner: Any = self._add("pilot_planner", pilot_planner(self._link, **options))
+        rebuilder = self._add("reconstructor", reconstructor(self._link))
+        self.msg_connect(self._estimator, "pdus", self._planner, "paths")
+        self.msg_connect(self._planner, "plans", rebuilder, "plans")
+        self.msg_connect(self._calibrator, "messages", rebuilder, "messages")
         self._expose_input("reports", rebuilder, "reports")
-        self._expose_output("announcements", planner, "announcements")
         self._expose_output("csi", rebuilder, "csi")
 
+    def _add_loop(self, loop: LoopStation) -> None:
+        if isinstance(loop, MultiUserStation):
+            self.msg_connect(self._extractor, "clock", self._calibrator, "heard")
+            self.msg_connect(self._extractor, "losses", loop, "losses")
+        self._estimator = self._planner = loop
+        self._parts.update(
+            nomp=loop, pilot_planner=loop.planning, reconstructor=loop.reporting, users=loop.joining
+        )
+        for port in ("soundings", "messages", "clock"):
+            self.msg_connect(self._calibrator, port, loop, "heard")
+        self._expose_input("reports", loop, "reports")
+        for port in ("paths", "csi"):
+            self._expose_output(port, loop, port)
+
+    @property
+    def self_calibration(self) -> Any:
+        """None unless `self_calibrate`; then the loop's: `converged`, `dead_rx` and the rest."""
+        return None if self._published else self._planner.self_calibration
+
     def set_calibration(self, calibration: CalibrationSource) -> None:
+        """Raises ValueError, and changes nothing, if it does not fit the link."""
         resolved = resolve_calibration(calibration, self._link)
         self._planner.set_calibration(resolved)
-        super().set_calibration(resolved)
+        if self._published:
+            super().set_calibration(resolved)
 
     def set_pilot_type(self, pilot_type: int) -> None:
         self._planner.set_pilot_type(pilot_type)

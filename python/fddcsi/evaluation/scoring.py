@@ -3,7 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..core.link import Band
 from ..core.metrics import (
     Channel,
     aligned_nmse_db,
@@ -12,6 +14,8 @@ from ..core.metrics import (
 )
 from ..downlink import infer_downlink
 from ..estimation import Paths
+from ..precoding import equalize, precode, zero_forcing_weights
+from ..precoding.qam import pattern_quality, qam_pattern
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,27 @@ def score(
         downlink_nmse_db=aligned_nmse_db(csi, true_downlink, link.downlink_mask),
         beamforming_loss_db=beamforming_loss_db(csi, true_downlink, link.downlink_mask),
     )
+
+
+def perfect_rates(
+    band: Band, channels: Channel, noise: NDArray[np.float64], order: int, count: int, seed: int
+) -> NDArray[np.float64]:
+    """The rate that each user would measure on `count` values of its pattern, with perfect CSI.
+
+    The frame meets only the true `channels` [user, subcarrier, antenna] and the `noise` variances,
+    so whatever else the radios and the users' motion do to real frames counts against the loop.
+    """
+    users, rng = len(channels), np.random.default_rng(seed)
+    snr_db = 10 * np.log10(np.mean(abs(channels[:, band.mask]) ** 2, axis=(1, 2)) / noise)
+    data = np.stack([qam_pattern(order, count, user) for user in range(users)])
+    frame = precode(band, zero_forcing_weights(channels, snr_db), data)
+    rates = np.zeros(users)
+    for user, variance in enumerate(noise):
+        heard = np.einsum("skm,km->sk", frame, channels[user])
+        heard += np.sqrt(variance / 2) * rng.normal(size=(*heard.shape, 2)).view(complex)[..., 0]
+        symbols = equalize(band, heard, variance, user, users).symbols
+        rates[user] = pattern_quality(band, symbols, order, user).rate
+    return rates
 
 
 def in_frame_of(paths: Paths, true_uplink: Channel) -> Paths:
