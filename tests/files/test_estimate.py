@@ -7,7 +7,9 @@ import json
 import numpy as np
 import pytest
 from gnuradio.fddcsi.cli import main
-from support.measurements import ANGLE, DELAY, GAIN, channel, noise, save
+from support.links import make_link
+from support.measurements import ANGLE, DELAY, GAIN, SPACING, channel, noise, save
+from support.physics import response
 
 H = channel(256) + noise((3, 256, 4), 1e-4)
 
@@ -104,3 +106,27 @@ def test_a_fit_that_explains_little_says_so(measured, tmp_path, capsys):
     warning = json.loads(printed.out)["notes"][-1]
     assert warning in printed.err and "in 1 of 3 snapshot(s) the paths explain only" in warning
     assert "--tone-numbers" in warning and "--positions" in warning
+
+
+def test_a_dead_antenna_adds_no_paths(fddcsi, tmp_path):
+    path = save(tmp_path / "a.npz", H[:1] * [1, 1, 0, 1])
+    paths = json.loads(fddcsi("estimate", path, "--json"))["snapshots"][0]["paths"]
+    assert [path["angle_rad"] for path in paths] == pytest.approx(ANGLE, abs=5e-3)
+
+
+def test_a_panel_gives_elevations_and_a_gain_for_each_polarisation(fddcsi, tmp_path):
+    band = make_link(
+        antennas=None, array="4x2x2", subcarriers=64, subcarrier_spacing=SPACING
+    ).uplink
+    elevation, gain = [0.3, -0.2, 0.1], np.stack([GAIN, [0.5j, -0.4, 0.1]], axis=1)
+    h = response(band, DELAY, ANGLE, gain, elevation=elevation) + noise(band.shape, 1e-4)
+    words = ["estimate", save(tmp_path / "a.npz", h[None]), "--array", "4x2x2"]
+    rows = list(csv.DictReader(io.StringIO(fddcsi(*words, "--csv"))))
+    found = {key: np.array([float(row[key]) for row in rows]) for key in rows[0]}
+    assert found["angle_rad"] == pytest.approx(ANGLE, abs=3e-3)
+    assert found["elevation_rad"] == pytest.approx(elevation, abs=3e-3)
+    assert found["gain_1_re"] + 1j * found["gain_1_im"] == pytest.approx(gain[:, 1], abs=3e-3)
+    heading, strongest = fddcsi(*words, "--plot", tmp_path / "a.png").splitlines()[3:5]
+    assert "elevation (°)  power 0 (dB)  phase 0 (°)  power 1 (dB)" in heading
+    expected = [0, 40, 20, np.degrees(0.3), 0, 0, -6, 90]
+    assert list(map(float, strongest.split())) == pytest.approx(expected, abs=0.2)

@@ -74,6 +74,12 @@ def test_an_intel_5300s_uneven_tones(tmp_path, name):
     assert_holds(read_mat(tmp_path, variables, axes="antenna,subcarrier", **BAND), only(h, INTEL))
 
 
+def test_tone_numbers_count_from_the_carrier(tmp_path):
+    result = read(tmp_path, {"csi": H[:4, :2], "subcarrier": [-4, 2, 6, 12]}, **BAND)
+    measured = result.frequencies[result.valid[0]]
+    assert ((measured - CARRIER) / SPACING).tolist() == [-4, 2, 6, 12]
+
+
 def test_what_could_matter_is_named(tmp_path):
     h = channel(57, 3)
     arrays = {"csi": h[INTEL + 28], "grouping": INTEL, "bandwidth": 20, "rssi": [1, 2, 3]}

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from gnuradio.fddcsi.cli import main
 from support.disks import limit_disk
 from support.flowgraphs import wait_until
 from support.measurements import noise
+from support.physics import response
 from support.recordings import record, uhd_tags
 
 LINK_FILE = """
@@ -95,10 +97,9 @@ def test_a_frequency_offset_beyond_the_range_is_named(link, capfd):
 
 
 def test_our_recording_needs_no_link_and_sets_its_calibration_apart(link, capfd):
-    period, sink = record_soundings(link, 8)
-    start = DeviceTime(EPOCH, 0.25)
-    sink.mark("calibration", start)
-    sink.mark(None, start.after(3 * period / link.sample_rate))
+    period, sink = record_soundings(link, 8, gap_before=2)
+    sink.mark("calibration", DeviceTime(EPOCH, 0.25))
+    sink.mark(None, DeviceTime(EPOCH + 9, 0.25).after(period / link.sample_rate))
     carriers = {"uplink_carrier": 3.5e9, "downlink_carrier": 3.8e9, "subcarrier_spacing": 60e3}
     chains = np.tile([1, -1j], (100, 1))  # all that turned the path from broadside
     sink.attach_calibration(
@@ -125,6 +126,30 @@ def test_a_fit_that_explains_little_says_so(link, capfd):
     record(link, "run", streams.astype(np.complex64))
     assert main(["replay", "run", "--max-paths", "1"]) == 0
     assert "the paths explain little" in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("options", [[], ["--array", "2x2x2"]])
+def test_two_users_on_a_panel_with_two_polarisations(link, capfd, options):
+    panel, directions = replace(link, array="2x2x2"), {0: (0.4, -0.2), 3: (-0.5, 0.3)}
+    streams = np.hstack(
+        [
+            np.outer(
+                response(panel.uplink, [0], angle, [[1, 0.5j]], True, elevation)[0],
+                np.pad(fddcsi.uplink_burst(panel, 0, user=user), PAUSE),
+            )
+            for user, (angle, elevation) in directions.items()
+        ]
+    )
+    streams += noise(streams.shape, 1e-3)
+    record(replace(link, antennas=8) if options else panel, "run", streams.astype(np.complex64))
+    assert main(["replay", "run", "--log", "log.npy", *options]) == 0
+    log = np.load("log.npy")
+    assert log["user"].tolist() == [0, 3]
+    found = np.stack([log["angle"][:, 0], log["elevation"][:, 0]], axis=1)
+    np.testing.assert_allclose(found, list(directions.values()), atol=0.01)
+    np.testing.assert_allclose(log["gain"][:, 0, 1] / log["gain"][:, 0, 0], 0.5j, atol=0.02)
+    printed = capfd.readouterr().out.partition("user 3: 1 sounding")[2]
+    assert f"elevation {np.degrees(found[1, 1]):.1f}°" in printed and "polarisation 1 at" in printed
 
 
 def test_a_full_disk_fails_the_command(link, capfd, monkeypatch):

@@ -124,6 +124,13 @@ def test_version_1_1_of_the_metadata(tmp_path, monkeypatch):
       "annotations": []}""")
 
 
+def test_the_hosts_date_is_that_of_the_first_sample(tmp_path, monkeypatch):
+    monkeypatch.setattr(sigmf_blocks, "clock", SimpleNamespace(time=lambda: EPOCH + 0.5))
+    record(LINK, tmp_path / "a", samples(384, 1), direction="downlink")
+    (capture,) = json.loads((tmp_path / "a.sigmf-meta").read_text())["captures"]
+    assert capture["core:datetime"].startswith("2027-01-15T08:00:00.4999")
+
+
 def test_version_1_0_opens_with_a_link(tmp_path):
     sent, extension = samples(9), {"name": "fddcsi", "version": "1.0.0", "optional": True}
     captures = [{"core:sample_start": 0, "core:frequency": 3.5e9, "fddcsi:rx_time": [7, 0.5]}]
