@@ -2,44 +2,25 @@
 
 import itertools
 import math
-import re
-from collections import defaultdict
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..core.units import parse_quantity
 from . import csv_cells
 from .axes import check_limits
-from .csv_cells import Row, is_complex, is_missing, is_number
-from .csv_columns import COORDINATES, PARTS, Column, nearest_name
+from .csv_cells import Row, is_missing, is_number
+from .csv_columns import COORDINATES, Column, nearest_name
+from .csv_groups import Group, group_columns, trace_of
 from .csv_sections import split_sections, table_width
+from .csv_settings import read_quantity, read_settings
 from .ordering import natural_key
 from .polar import linear_magnitude, phasor
-from .statements import setting_unit
-from .traces import Ports, Trace, parameter_name, parse_ports
-from .variables import SETTINGS, join_parts
+from .variables import join_parts
 
 _SAMPLED_CELLS = 20000
 _RENAME = "in the file or with --columns"
 # With as many columns of values as this and none for the tones, the columns may be the tones.
 _MANY_COLUMNS = 12
-_SETTING = re.compile(r"\W*([a-z][\w ()\[\]]*?)\s*[=:\t]\s*(.+?)\s*", re.IGNORECASE)
-
-
-@dataclass
-class _Group:
-    """The columns of one antenna or trace, by their roles."""
-
-    label: tuple[str, ...]
-    parts: dict[str, Column]
-    ports: Ports | None
-
-    @property
-    def is_whole(self) -> bool:
-        roles = self.parts.keys()
-        is_polar = roles & {"magnitude", "db"} and roles & {"degrees", "radians", "phase"}
-        return bool("complex" in roles or {"re", "im"} <= roles or is_polar)
 
 
 class CsvTable:
@@ -63,20 +44,26 @@ class CsvTable:
         self._mark = {"point": ".", "comma": ","}.get(decimal or "") or csv_cells.decimal_mark(
             cell for row in self._sample for cell in row.cells
         )
-        self._groups, self._unused = self._grouped()
-        self.traces = [_trace(group, at) for at, group in enumerate(self._groups)]
+        self._groups, self._unused = group_columns(self._columns, self._sample, self._preamble)
+        self._note_unknown(self._unused)
+        if not self._groups:
+            raise ValueError(
+                "no column holds complex values, or is named as their parts (re and im, or "
+                "magnitude and phase); name the columns, such as --columns frequency_hz,re,im"
+            )
+        self.traces = [trace_of(group, at) for at, group in enumerate(self._groups)]
 
     @property
     def has_own_frequencies(self) -> bool:
         """Whether each trace has its column of frequencies, as some network analysers write."""
         return sum(column.role == "frequency" for column in self._unused) > 1
 
-    def arrays(self, chosen: list[int]) -> dict[str, object]:
+    def arrays(self, chosen: list[int]) -> dict[str, Any]:
         """`h` is [snapshot, subcarrier, antenna], or a matrix if nothing says what the rows are."""
         groups = [self._groups[at] for at in chosen]
         values = np.stack([self._join(group.parts) for group in groups], axis=1)
         coordinates = self._coordinates(groups)
-        arrays = self._settings()
+        arrays = read_settings(self._preamble, self._mark)
         if "valid" in coordinates:
             values[self._real(coordinates.pop("valid")) == 0] = np.nan
         if "antenna" in coordinates and values.shape[1] > 1:
@@ -100,57 +87,13 @@ class CsvTable:
         h[place] = values
         return arrays | {"h": h.reshape(*shape[:2], -1)}
 
-    def _may_be_turned(self, groups: list[_Group]) -> bool:
+    def _may_be_turned(self, groups: list[Group]) -> bool:
         """Wi-Fi tools write a row for each packet and a column for each tone."""
         roles = {Column.named(0, word).role for group in groups for word in group.label}
         are_antennas = "antenna" in roles or any(group.ports for group in groups)
         return not self._named or (
             len(groups) >= _MANY_COLUMNS and ("subcarrier" in roles or not are_antennas)
         )
-
-    def _grouped(self) -> tuple[list[_Group], list[Column]]:
-        """The columns of values, and those that they leave."""
-        groups: dict[tuple[tuple[str, ...], int], dict[str, Column]] = defaultdict(dict)
-        unused = []
-        for column in self._columns:
-            has_literals = any(is_complex(row.cells[column.index]) for row in self._sample)
-            role = "complex" if has_literals else column.role
-            if role in ("complex", *PARTS):
-                # A name that comes again, as in "re,im,re,im", starts the next antenna.
-                repeat = next(n for n in itertools.count() if role not in groups[column.label, n])
-                groups[column.label, repeat][role] = column
-                check_limits(1, 1, repeat + 1)
-            else:
-                unused.append(column)
-        self._note_unknown(unused)
-        if not groups:
-            raise ValueError(
-                "no column holds complex values, or is named as their parts (re and im, or "
-                "magnitude and phase); name the columns, such as --columns frequency_hz,re,im"
-            )
-        found = [
-            _Group(label, parts, next(iter(parts.values())).ports)
-            for (label, _), parts in groups.items()
-        ]
-        self._name_parameters(found)
-        found = _with_halves_joined(found)
-        numbered = {group.label for group in found if any(map(str.isdigit, group.label))}
-        # "sc-28" may count up from below zero, which only the columns' order shows.
-        is_signed = any(re.search(r"-\d", column.name) for column in self._columns)
-        if len(numbered) == len(found) and not is_signed:
-            found.sort(key=lambda group: natural_key(" ".join(group.label)))
-        return found, unused
-
-    def _name_parameters(self, groups: list[_Group]) -> None:
-        """Anritsu lists its traces' S-parameters above the table."""
-        if any(re.fullmatch(r"s (\d|\d0)", " ".join(group.label)) for group in groups):
-            for group in groups:  # s9, s10 and s11 only count something
-                group.ports = None
-        for row in self._preamble:
-            title, _, rest = " ".join(row.cells).partition(":")
-            if title.strip().lower() == "parameter" and len(rest.split()) == len(groups):
-                for group, name in zip(groups, rest.split(), strict=True):
-                    group.ports = group.ports or parse_ports(name)
 
     def _join(self, parts: dict[str, Column]) -> np.ndarray:
         if "complex" in parts:
@@ -172,7 +115,7 @@ class CsvTable:
             "columns in the file or with --columns"
         )
 
-    def _coordinates(self, groups: list[_Group]) -> dict[str, Column]:
+    def _coordinates(self, groups: list[Group]) -> dict[str, Column]:
         coordinates: dict[str, Column] = {}
         unused = self._unused
         if not self._named and any(map(self._is_filled, unused)):
@@ -192,7 +135,7 @@ class CsvTable:
                     raise ValueError(f"{first} and {column} both give the {column.role}")
         return coordinates
 
-    def _shared_frequencies(self, groups: list[_Group]) -> Column:
+    def _shared_frequencies(self, groups: list[Group]) -> Column:
         """A trace's frequencies stand before it."""
         columns = [column for column in self._unused if column.role == "frequency"]
         starts = [min(part.index for part in group.parts.values()) for group in self._groups]
@@ -239,13 +182,10 @@ class CsvTable:
         """Each row's frequency or number, under a name that says which and in what unit."""
         cells = self._filled(column)
         if column.role == "frequency" and all(cell[-1] in "zZkMG" for cell in cells):
-            return "frequency_hz", np.array([self._quantity(cell, "Hz") for cell in cells])
+            return "frequency_hz", np.array(
+                [read_quantity(cell, "Hz", self._mark) for cell in cells]
+            )
         return "_".join(filter(None, (column.role, column.unit))), self._real(column)
-
-    def _quantity(self, text: str, unit: str) -> float:
-        if is_number(text) or is_missing(text):
-            return csv_cells.parse_number(text, self._mark).real
-        return parse_quantity(csv_cells.with_decimal_point(text, self._mark), unit)
 
     def _labels(self, column: Column | None) -> tuple[int, np.ndarray]:
         """How many antennas or snapshots the column names, and each row's."""
@@ -276,59 +216,6 @@ class CsvTable:
                 f"the tone of line {self._rows[first_row[rows.argmin()]].line} has {rows.min()} of "
                 f"{antennas} antennas; is the file cut short?"
             )
-
-    def _settings(self) -> dict[str, object]:
-        """Lines such as `center_freq_hz = 3.5 GHz` above the table."""
-        settings: dict[str, object] = {}
-        for row in self._preamble:
-            cells = [cell for cell in row.cells if cell not in ("", "=", ":")]
-            if not cells:
-                continue
-            joint = " " if re.search("[=:]", cells[0]) else "\t"
-            match = _SETTING.fullmatch((cells[0] + joint + " ".join(cells[1:]))[:200])
-            if match:
-                name = "_".join(re.findall(r"\w+", match[1].lower()))
-                # Other names are passed on so that a misspelt one can be pointed out.
-                settings |= self._setting(name, match[2])
-        return {name: value for name, value in settings.items() if name not in ("h", "valid")}
-
-    def _setting(self, name: str, text: str) -> dict[str, object]:
-        unit = setting_unit(name)
-        if unit is None:
-            return {name: ""}
-        try:
-            value = self._quantity(text, unit)
-        except ValueError:
-            if name in SETTINGS:
-                raise
-            return {name: ""}
-        if is_number(text) or is_missing(text):
-            return {name: value}
-        return {re.sub("_?([kmg]?hz|_[cm]?m)$", "", name) + f"_{unit.lower()}": value}
-
-
-def _with_halves_joined(groups: list[_Group]) -> list[_Group]:
-    """An analyser may show one S-parameter's magnitude in one trace, and its phase in another."""
-    joined: list[_Group] = []
-    halves: dict[Ports, _Group] = {}
-    for group in groups:
-        if group.ports and not group.is_whole:
-            first = halves.setdefault(group.ports, group)
-            if not first.parts.keys() & group.parts.keys():
-                first.parts |= group.parts
-                continue
-        joined.append(group)
-    return joined
-
-
-def _trace(group: _Group, at: int) -> Trace:
-    label = re.sub(r" (?=\d)", "", " ".join(group.label)).replace(" ", "_")
-    names = [label if label.strip("0123456789") else f"trace{label or at + 1}"]
-    if group.ports:
-        parameter = parameter_name(group.ports)
-        own = names[0].replace(parameter.lower(), "").strip("_")
-        names = [f"{own}_{parameter}", own, parameter] if own else [parameter]
-    return Trace(tuple(names), group.ports)
 
 
 def _given_names(columns: str, width: int) -> list[str]:

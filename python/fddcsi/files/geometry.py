@@ -94,7 +94,7 @@ def stated_array(stated: Statements, antennas: int, carrier: float) -> Array | N
     positions = found.variable.load().astype(float).reshape(shape)
     positions = positions if shape == (antennas, 3) else positions.T
     labels = stated.array("polarisation", antennas)
-    polarisation = labels and _two_labels(labels.variable.load().ravel())
+    polarisation = _two_labels(labels.variable.load().ravel()) if labels else None
     if found.unit:
         array = Array(positions * _units(wavelength)[found.unit], polarisation)
     else:

@@ -158,7 +158,7 @@ def _arrays(
             dtype = np.dtype("f4" if kind == _SINGLE_CLASS else "f8")
             dtype = np.result_type(dtype, np.complex64) if flags & _COMPLEX_FLAG else dtype
             load = partial(_load, element, element.position, shape, dtype)
-            if name and (math.prod(shape) or not depth):  # objects keep their data unnamed
+            if name and (0 not in shape or not depth):  # MATLAB keeps objects' data unnamed
                 yield name, Variable(shape, dtype, load)
         elif kind in _UNREAD_CLASSES:
             notes += [] if depth else [f"{name} is ignored: it is {_UNREAD_CLASSES[kind]}"]

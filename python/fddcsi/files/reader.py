@@ -194,6 +194,6 @@ def _with_null_tones(values: np.ndarray, valid: NDArray[np.bool_]) -> NDArray[np
     h[missing[:, :, ~absent].any(axis=2)] = 0
     if np.isinf(h).any():
         raise ValueError("the channel has infinite values, or ones too large for single precision")
-    if not h.any(axis=(0, 1))[~absent].any():
+    if not (h.any(axis=(0, 1)) & ~absent).any():
         raise ValueError("the channel is zero or NaN on every tone")
     return h

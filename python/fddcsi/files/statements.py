@@ -118,7 +118,7 @@ class Statements:
     def text(self, pattern: str) -> str | None:
         texts = (each for each in self._matches(pattern) if each.variable.dtype.kind in "SU")
         found = next(texts, None)
-        return found and ",".join(found.variable.load().astype(str).ravel())
+        return ",".join(found.variable.load().astype(str).ravel()) if found else None
 
     def use(self, *statements: Statement | None) -> None:
         for statement in filter(None, statements):
