@@ -32,9 +32,10 @@ def test_an_unrelated_beam_loses_the_array_gain():
 
 
 @pytest.mark.parametrize("metric", [nmse_db, aligned_nmse_db, beamforming_loss_db])
-def test_a_batch_is_scored_channel_by_channel(metric):
-    truth = rayleigh(5, (3, 40, 4))
-    estimate = truth + 0.3 * rayleigh(6, (2, 3, 40, 4))
+@pytest.mark.parametrize("antennas", [4, 256])
+def test_a_batch_is_scored_channel_by_channel(metric, antennas):
+    truth = rayleigh(5, (3, 40, antennas))
+    estimate = truth + 0.3 * rayleigh(6, (2, 3, 40, antennas))
     mask = np.random.default_rng(7).random((2, 1, 40)) < 0.7
     expected = [[metric(estimate[i, j], truth[j], mask[i, 0]) for j in range(3)] for i in range(2)]
     np.testing.assert_array_equal(metric(estimate, truth, mask), expected)

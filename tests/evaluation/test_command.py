@@ -7,6 +7,8 @@ import json
 import numpy as np
 import pytest
 from gnuradio.fddcsi.cli import main
+from support import physics
+from support.links import make_link
 from support.measurements import CARRIER, SPACING, channel, noise, save
 
 H = channel(256) + noise((3, 256, 4), 1e-4)
@@ -52,6 +54,17 @@ def test_methods_at_the_floor_are_not_ranked(evaluate):
 def test_a_budget_replaces_the_row_of_equal_bytes(evaluate):
     methods = json.loads(evaluate("--json", "--feedback-bits", 32))["methods"]
     assert len(methods) == 3 and max(each["feedback_bytes"] for each in methods.values()) <= 12
+
+
+def test_a_panel_is_scored_without_the_published_method(evaluate):
+    band = make_link(
+        antennas=None, array="4x2x2", subcarriers=256, subcarrier_spacing=SPACING
+    ).uplink
+    gain = [[1, 0.3j], [0.2, -0.6]]
+    h = physics.response(band, [40e-9, 300e-9], [0.3, -0.6], gain, elevation=[0.4, -0.2])
+    result = json.loads(evaluate("--array", "4x2x2", "--json", h=h + noise((2, 256, 16), 1e-3)))
+    assert list(result["methods"]) == ["enhanced", "no_feedback"]
+    assert 0 < result["methods"]["enhanced"]["above_floor_db"] < 3
 
 
 def test_empty_snapshots_are_skipped(evaluate):

@@ -7,6 +7,7 @@ import pytest
 from gnuradio import fddcsi
 from gnuradio.fddcsi.evaluation.noise import pilot_noise
 from support import physics
+from support.arrays import ARRAYS
 from support.links import make_link
 
 LINK = make_link(subcarriers=128)
@@ -55,6 +56,32 @@ def test_the_seed_alone_sets_the_uplinks_noise():
 def test_masked_tones_may_hold_anything():
     link, broken = LINK.on_air(), np.where(np.arange(128)[:, None] == 64, np.nan, 1)
     assert fddcsi.run_loop(link, UPLINK * broken, DOWNLINK * broken, 20).nmse_db < -31
+
+
+def on_array(name):
+    link = make_link(antennas=None, array=ARRAYS[name], subcarriers=128)
+    shape = (2, 2, link.array.polarisations)
+    gains = physics.noise(np.random.default_rng(0), shape, 1).squeeze()
+    bands = zip((link.uplink, link.downlink), gains, strict=True)
+    return link, *(
+        physics.response(band, DELAY, ANGLE, gain, elevation=[0.4, -0.2]) for band, gain in bands
+    )
+
+
+@pytest.mark.parametrize("name", ["panel", "two polarisations", "ring", "line with gaps"])
+def test_any_array_is_served(name):
+    link, uplink, downlink = on_array(name)
+    result = fddcsi.run_loop(link, uplink, downlink, 15, feedback_bits=128)
+    assert result.nmse_db == fddcsi.aligned_nmse_db(result.csi, downlink) < -21
+    assert len(result.paths) == 2 and result.report_bytes <= 24
+
+
+def test_what_needs_a_line_says_so():
+    link, uplink, downlink = on_array("2x2")
+    with pytest.raises(ValueError, match="needs a uniform line"):
+        fddcsi.run_loop(link, uplink, downlink, method="published")
+    with pytest.raises(ValueError, match="not its paths"):
+        fddcsi.run_loop(link, fddcsi.PathEstimator(link).estimate(uplink), downlink)
 
 
 @pytest.mark.parametrize("added", [0, 6])

@@ -6,7 +6,8 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from ..core.checks import whole_number
-from ..evaluation.workers import available_cores, dask_cluster
+from ..core.cores import available_cores
+from ..evaluation.workers import dask_cluster
 
 _MOST_JOBS = 256
 

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .cores import available_cores
+
 Channel = NDArray[np.complexfloating[Any, Any]]
 
 FLOOR_DB = -300.0
+_LEAST_VALUES_FOR_THREADS = 1 << 13  # in one channel; with fewer, NumPy mostly holds the GIL
 
 
 def decibels(power_ratio: float) -> float:
@@ -109,7 +114,7 @@ def _over_batch(
     truth: ArrayLike,
     mask: ArrayLike | None,
 ) -> Any:
-    """One channel at a time, so that a batch needs no more memory than its input."""
+    """One channel at a time on each core, so that a batch needs little memory beyond its input."""
     first, second = np.asarray(estimate), np.asarray(truth)
     if max(first.ndim, second.ndim, np.ndim(mask) + 1) <= 2:
         return metric(*_masked_pair(first, second, mask))
@@ -129,7 +134,10 @@ def _over_batch(
     def one(index: tuple[int, ...]) -> float:
         return metric(*_masked_pair(*(part[index] for part in parts)))
 
-    return np.reshape([one(index) for index in np.ndindex(batch)], batch)
+    if math.prod(second.shape[-2:]) < _LEAST_VALUES_FOR_THREADS:
+        return np.reshape(list(map(one, np.ndindex(batch))), batch)
+    with ThreadPoolExecutor(available_cores()) as threads:
+        return np.reshape(list(threads.map(one, np.ndindex(batch))), batch)
 
 
 def _masked_pair(

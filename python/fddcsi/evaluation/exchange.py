@@ -1,13 +1,16 @@
 """What the loops on known channels share: checked channels, pilots through them, and timing."""
 
 import time
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.link import Band
 from ..core.metrics import Channel
+from ..downlink import PilotPlan
+from ..loop import LoopPlan
+
+Plan = PilotPlan | LoopPlan
 
 
 def checked_channel(name: str, band: Band, h: ArrayLike) -> Channel:
@@ -31,7 +34,7 @@ def checked_channel(name: str, band: Band, h: ArrayLike) -> Channel:
     return values
 
 
-def pilots_through(h_downlink: Channel, plan: Any) -> Channel:
+def pilots_through(h_downlink: Channel, plan: Plan) -> Channel:
     """[pilot]: what reaches the user of a plan's pilots, before noise."""
     return np.einsum("pm,pm->p", h_downlink[plan.subcarrier], plan.weights)
 

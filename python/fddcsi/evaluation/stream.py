@@ -16,6 +16,7 @@ from ..core.link import Band, Link
 from ..core.metrics import Channel, aligned_nmse_db, beamforming_loss_db
 from ..downlink import Reconstruction
 from ..downlink.plan import check_link
+from ..loop import LoopPlan, StationLoop, UserLoop
 from .exchange import Stopwatch, checked_channel, pilots_through
 from .noise import Seed, generator, mean_power, noise_variance, with_noise
 
@@ -60,7 +61,7 @@ class StreamResult:
     csi: Reconstruction
     held_csi: Channel
     true_csi: Channel
-    station: Any
+    station: StationLoop
 
     def __repr__(self) -> str:
         late = slice(len(self.time) // 2, None)
@@ -108,8 +109,6 @@ def run_stream(
         >>> result = run_stream(link, MovingScene(speed=3), 40, snr_db=15)
         >>> result.nmse_at_use_db[-1], result.held_nmse_db[-1]
     """
-    from ..loop import StationLoop, UserLoop
-
     check_link(link)
     soundings = whole_number("soundings", soundings, 1, _MOST_SOUNDINGS)
     lead = non_negative_number("ahead", ahead)
@@ -130,7 +129,7 @@ def run_stream(
         sounding = air.sounding(now)
         with station_time:
             plan = station.plan(sounding, time=now)
-            announcement, _ = plan.to_bytes(), plan.weights
+            announcement = plan.to_bytes()
         at_pilots = truth(link.downlink, now + link.turnaround)
         received, report = air.pilots(at_pilots, plan), b""
         if air.delivers():
@@ -199,7 +198,7 @@ class _Air:
         heard = self._truth(band, time) * self._clock_error(band)[:, None]
         return with_noise(self._random, heard, self._uplink_noise)
 
-    def pilots(self, h_downlink: Channel, plan: Any) -> Channel:
+    def pilots(self, h_downlink: Channel, plan: LoopPlan) -> Channel:
         turn = self._clock_error(self._link.downlink)[plan.subcarrier]
         heard = pilots_through(h_downlink, plan) * turn
         return with_noise(self._pilot_random, heard, self._downlink_noise)

@@ -17,18 +17,13 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from .._version import __version__
+from ..core.cores import available_cores
 
 Task = Callable[[], Any]
 
 _MOST_QUEUED = 1024  # keeps a large cluster busy, and bounds what waits in memory
 _CONNECTING_SECONDS = 10
 _QUIET_SECONDS = 1  # work that is over sooner shows no progress bar
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def outcomes(tasks: Iterable[Task], executor: Any = None) -> Generator[Any, None, None]:
