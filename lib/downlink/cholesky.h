@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-
 #pragma once
+
+#include "downlink/rows.h"
 
 #include <Eigen/Core>
 
@@ -13,11 +14,13 @@ using RealVector = Eigen::VectorXd;
 
 /// A Gram matrix plus a diagonal, as L · Lᴴ with L lower triangular.
 ///
-/// Eigen's LLT is fixed at the baseline instruction set, and is slow on complex values there.
+/// Eigen's LLT is fixed at the baseline instruction set, where it would take most of the fit's
+/// time: benchmarks/cholesky.cc measures the margin.
 class Cholesky
 {
 public:
-    /// The diagonal is raised as far as rounding errors in a singular `gram` demand.
+    /// Reads the lower triangle. The diagonal is raised as far as rounding errors in a singular
+    /// `gram` demand.
     Cholesky(const Matrix& gram, const RealVector& diagonal);
 
     /// L⁻¹ · values
@@ -30,15 +33,19 @@ public:
     Vector solve(const Vector& values) const { return to_gains(whiten(values)); }
 
     RealVector inverse_diagonal() const;
-    /// The trace of the inverse times a Hermitian matrix.
+    /// The trace of the inverse times a Hermitian matrix, whose lower triangle is read.
     double inverse_trace(const Matrix& weight) const;
 
 private:
-    Matrix inverse_factor() const;
-    /// Applies L⁻¹ to a column that is zero above `first`.
-    void substitute(std::complex<double>* column, Eigen::Index first) const;
+    /// A matrix in panels of `block_lanes` rows, each of which has a block for each column.
+    using Panels = std::vector<Row>;
 
-    Matrix d_lower;
+    bool factorise(const Matrix& gram, const RealVector& diagonal);
+    /// L⁻ᴴ. Each panel starts at its own diagonal.
+    Panels inverse_factor() const;
+
+    int d_size;
+    Panels d_lower; ///< Each panel ends at its own diagonal. The padding is that of an identity.
 };
 
 } // namespace gr::fddcsi::downlink

@@ -13,10 +13,16 @@ namespace
 {
 
 // The search trusts the uplink's powers only down to this share of the pilots' energy, or a weak
-// anchor would explain a strong path as well as its own anchor does.
+// path would explain a strong one's pilots as well as that does itself.
 constexpr double model_error = 3e-3;
+// The grid's best delay then loses under 10% of its peak.
 constexpr int oversampling = 3;
+// Overlapping paths blur the rough score, so this many of its best delays are scored exactly.
 constexpr std::size_t shortlist = 48;
+// Each round fits a parabola at a quarter of the step before.
+constexpr int refining_rounds = 3;
+// Keeps the fit of noiseless pilots regular.
+constexpr double least_noise = 1e-6;
 // A far delay must explain this much more than the best one near zero.
 constexpr double far_margin = 1.05;
 // In units of the noise: what a delay must explain to be more than chance.
@@ -25,12 +31,11 @@ constexpr double significance = 10;
 class Search
 {
 public:
-    Search(const PilotSystem& system, const RealVector& powers)
-        : d_system(system), d_powers(powers),
-          d_gram(system.gram().topLeftCorner(powers.size(), powers.size()))
+    Search(const PilotSystem& system, const Matrix& gram, const RealVector& powers)
+        : d_system(system), d_powers(powers), d_gram(gram)
     {
-        for (int anchor = 0; anchor < powers.size(); ++anchor)
-            d_matched.push_back(system.matched_tones(anchor));
+        for (int path = 0; path < powers.size(); ++path)
+            d_matched.push_back(system.matched_tones(path));
     }
 
     Cholesky factor(double noise) const { return {d_gram, noise * d_powers.cwiseInverse()}; }
@@ -39,21 +44,21 @@ public:
     {
         const Row ramp = d_system.tones().ramp(0, delay);
         Vector matched(d_matched.size());
-        for (std::size_t anchor = 0; anchor < d_matched.size(); ++anchor)
-            matched[anchor] = inner(ramp, d_matched[anchor]);
+        for (std::size_t path = 0; path < d_matched.size(); ++path)
+            matched[path] = inner(ramp, d_matched[path]);
         return factor.whiten(matched).squaredNorm();
     }
 
-    /// Shortlists delays as if the anchors were orthogonal, and then ranks those exactly.
+    /// Shortlists delays as if the paths were orthogonal, and then ranks those exactly.
     double coarse(const DelayGrid& grid) const
     {
         const double noise = model_error * d_system.pilots();
         Eigen::MatrixXcf spectra(grid.size(), d_matched.size());
         Eigen::VectorXf rough = Eigen::VectorXf::Zero(grid.size());
-        for (std::size_t anchor = 0; anchor < d_matched.size(); ++anchor) {
-            std::copy_n(grid.transform(d_matched[anchor]), grid.size(), &spectra(0, anchor));
-            const double energy = d_gram(anchor, anchor).real() + noise / d_powers[anchor];
-            rough += spectra.col(anchor).cwiseAbs2() / static_cast<float>(energy);
+        for (std::size_t path = 0; path < d_matched.size(); ++path) {
+            std::copy_n(grid.transform(d_matched[path]), grid.size(), &spectra(0, path));
+            const double energy = d_gram(path, path).real() + noise / d_powers[path];
+            rough += spectra.col(path).cwiseAbs2() / static_cast<float>(energy);
         }
         std::vector<int> bins(grid.size());
         std::iota(bins.begin(), bins.end(), 0);
@@ -80,7 +85,7 @@ public:
 
     double refine(const Cholesky& factor, double delay, double step) const
     {
-        for (int round = 0; round < 3; ++round, step /= 4)
+        for (int round = 0; round < refining_rounds; ++round, step /= 4)
             delay += step * peak_offset(explained(factor, delay - step), explained(factor, delay),
                                         explained(factor, delay + step));
         return delay;
@@ -89,19 +94,20 @@ public:
 private:
     const PilotSystem& d_system;
     const RealVector& d_powers;
-    Matrix d_gram;
+    const Matrix& d_gram;
     std::vector<Row> d_matched;
 };
 
 } // namespace
 
-double find_common_delay(const Model& model, const PilotSystem& system, const RealVector& powers)
+double find_common_delay(const Model& model, const PilotSystem& system, const Matrix& gram,
+                         const RealVector& powers)
 {
     const DelayGrid grid(system.tones(), oversampling);
-    const Search search(system, powers);
+    const Search search(system, gram, powers);
     const double pilots = system.pilots(), coarse = search.coarse(grid);
-    const double unexplained = 1 - search.explained(search.factor(1e-6), coarse) / pilots;
-    const Cholesky factor = search.factor(std::max(unexplained, 1e-6));
+    const double unexplained = 1 - search.explained(search.factor(least_noise), coarse) / pilots;
+    const Cholesky factor = search.factor(std::max(unexplained, least_noise));
     const double delay = search.refine(factor, coarse, 1.5 * grid.step());
 
     const double explained = search.explained(factor, delay);

@@ -45,7 +45,7 @@ const std::complex<float>* DelayGrid::transform(const Row& row) const
     std::fill_n(fft.input(), d_size, 0);
     for (std::size_t tone = 0; tone < d_slots.size(); ++tone)
         fft.input()[d_slots[tone]] +=
-            std::complex<float>(get(row[tone / block_tones], tone % block_tones));
+            std::complex<float>(get(row[tone / block_lanes], tone % block_lanes));
     fft.execute();
     return fft.output();
 }

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The user's side: the clocks, the gains, the paths that the uplink missed, the verdict.
-#include "downlink/basis.h"
 #include "downlink/common_delay.h"
 #include "downlink/phase_drift.h"
 #include "downlink/quantiser.h"
 #include "downlink/residual_map.h"
 #include "downlink/verdict.h"
+#include "downlink/version1/basis.h"
+
+#include <numeric>
 
 namespace gr::fddcsi::downlink
 {
@@ -13,36 +15,75 @@ namespace gr::fddcsi::downlink
 namespace
 {
 
+// Each search looks 11 dB below its strongest peak, so these span what a receiver can hear.
 constexpr int search_rounds = 4;
+// No search begins after this much work, in `Posterior::work`. A rich channel, which would find
+// paths in every round, then costs accuracy and not time.
+constexpr double most_work = 4;
+// A wrong delay and drift do not explain this share of the pilots.
+constexpr double convincing_share = 0.5;
 // Least squares counts as ill-conditioned once overlap multiplies a gain's variance by this.
 constexpr double most_inflation = 1e3;
 
-/// Where first-degree terms are absent, so are the second-degree ones.
-int parent_kind(int kind)
+double mean_power(const PilotGrid& grid, const Complex* received)
 {
-    const auto [tone_degree, antenna_degree] = kinds[kind];
-    return tone_degree + antenna_degree < 2 ? -1 : antenna_degree ? 2 : 1;
+    return Eigen::Map<const Vector>(received, grid.size()).squaredNorm() /
+           std::max<double>(grid.size(), 1);
 }
 
-/// The fit of pilots that were scaled to unit mean power.
-class Fit
+/// Fits the pilots on construction. It works on them scaled to unit mean power.
+class Fitter
 {
 public:
-    Fit(const Model& model, PilotSystem& system, const std::complex<float>* weights)
-        : d_model(model), d_system(system), d_anchors(model.anchors), d_map(model, system, weights)
+    Fitter(const Model& model, const PilotGrid& grid, const std::complex<float>* weights,
+           const Complex* received, double power, bool common_delay)
+        : d_model(model), d_power(power),
+          d_system(model, grid, weights, received, 1 / std::sqrt(power)),
+          d_map(model, d_system, weights)
     {
-        system.add(d_anchors, announced_terms(model));
-        const Eigen::Index count = d_anchors.size();
-        const Matrix plane_gram = system.gram().topLeftCorner(count, count);
-        const RealVector energy = plane_gram.diagonal().real();
-        d_powers.resize(count);
-        for (Eigen::Index anchor = 0; anchor < count; ++anchor)
-            d_powers[anchor] = std::exp2(-d_anchors[anchor].level);
-        d_powers *= system.pilots() / std::max(d_powers.dot(energy), 1e-9);
-        d_expected_noise = std::min(d_powers.sum() / model.snr, 1.0);
-        add_priors();
+        add_announced();
+        synchronise(common_delay);
+        solve();
+        for (int round = 0; round < search_rounds && d_work < most_work && add_found(); ++round)
+            solve();
+        assess();
+    }
 
-        const RealVector variances = Cholesky(plane_gram, 1e-9 * energy).inverse_diagonal();
+    Estimate estimate() const
+    {
+        return {d_header, d_system.terms(), d_coordinates * std::sqrt(d_power),
+                d_verdict.error * d_power, d_evidence.noise * d_power};
+    }
+
+    Fit fit() const
+    {
+        Fit fit{{expand(d_system.paths(), d_system.terms(), d_posterior.gains * std::sqrt(d_power)),
+                 d_header.common_delay / delay_steps(), static_cast<int>(d_posterior.active.size()),
+                 d_verdict.error / (d_evidence.power + d_verdict.error), d_verdict.mismatch,
+                 d_header.regularised},
+                error_parts(d_model, d_evidence)};
+        for (double& part : fit.error_parts)
+            part /= d_evidence.power;
+        return fit;
+    }
+
+private:
+    void add_announced()
+    {
+        d_system.add(d_model.paths, announced_terms(d_model));
+        std::vector<int> plane_waves(d_model.paths.size());
+        std::iota(plane_waves.begin(), plane_waves.end(), 0);
+        d_plane_gram = d_system.gram(plane_waves);
+        const RealVector energy = d_plane_gram.diagonal().real();
+        d_path_powers.resize(energy.size());
+        for (const int path : plane_waves)
+            d_path_powers[path] = std::exp2(-d_model.paths[path].level);
+        d_path_powers *= d_system.pilots() / std::max(d_path_powers.dot(energy), 1e-9);
+        d_expected_noise = std::min(d_path_powers.sum() / d_model.snr, 1.0);
+        for (const Term& term : d_system.terms())
+            d_priors.push_back(prior_of(d_model, term, d_path_powers[term.path]));
+
+        const RealVector variances = Cholesky(d_plane_gram, 1e-9 * energy).inverse_diagonal();
         d_header.regularised = variances.cwiseProduct(energy).maxCoeff() > most_inflation ||
                                energy.minCoeff() < energy.maxCoeff() / most_inflation;
     }
@@ -50,122 +91,138 @@ public:
     /// Takes out what the ends' unequal clocks have done.
     void synchronise(bool common_delay)
     {
-        remove_phase_drift();
+        const double drift = remove_phase_drift();
         if (!common_delay)
             return;
         remove_common_delay();
+        if (drift != 0)
+            check_drift(drift);
         // Each blurs the search for the other, so both are found again if both are there.
-        if (d_header.common_delay && remove_phase_drift()) {
+        if (d_header.common_delay && remove_phase_drift() != 0) {
             remove_common_delay();
             remove_phase_drift();
         }
     }
 
-    Estimate estimate()
+    /// While a common delay hid the paths, chance may have passed for a drift, and taking that out
+    /// has hidden them for good. So it is put back if the pilots then make more sense.
+    void check_drift(double drift)
     {
-        solve();
-        for (int round = 0; !d_model.published && round < search_rounds && add_found(); ++round)
-            solve();
-
-        const auto& terms = d_system.terms();
-        const Matrix gram = channel_gram(d_model, d_anchors, terms);
-        const Vector coordinates = report_basis(gram).to_coordinates(d_posterior.gains);
-        Evidence evidence;
-        evidence.power = coordinates.squaredNorm();
-        evidence.foreseen = coordinates.head(d_model.anchors.size()).squaredNorm();
-        evidence.noise = d_posterior.error(d_system.gram(), gram);
-        evidence.unmodelled = d_map.unmodelled_power(d_anchors);
-        evidence.faintest = d_map.faintest_power();
-        evidence.pilot_noise = d_posterior.noise;
-        evidence.expected_pilot_noise = d_expected_noise;
-        evidence.freedom = d_posterior.freedom;
-        const Verdict verdict =
-            judge(d_model, expand(d_anchors, terms, d_posterior.gains), evidence);
-        d_header.mismatch = verdict.mismatch;
-        return {d_header, terms, coordinates, verdict.error, evidence.noise};
+        const double explained = explained_share();
+        if (explained > convincing_share)
+            return;
+        d_system.remove_drift(-drift);
+        remove_common_delay();
+        if (explained_share() < explained) {
+            d_system.remove_drift(drift);
+            remove_common_delay();
+        }
     }
 
-private:
+    /// Of the pilots, by the announced plane waves.
+    double explained_share() const
+    {
+        const Vector matched = d_system.match(d_system.by_antenna()).head(d_path_powers.size());
+        const Cholesky factor(d_plane_gram, d_expected_noise * d_path_powers.cwiseInverse());
+        return factor.whiten(matched).squaredNorm() / d_system.pilots();
+    }
+
+    double delay_steps() const
+    {
+        return 1.0 * common_delay_grid(d_model) * d_model.band.subcarriers;
+    }
+
     void remove_common_delay()
     {
-        const double steps = 1.0 * common_delay_grid(d_model) * d_model.band.subcarriers;
         if (d_header.common_delay)
-            d_system.remove_delay(-d_header.common_delay / steps);
-        d_header.common_delay = std::lround(find_common_delay(d_model, d_system, d_powers) * steps);
-        d_system.remove_delay(d_header.common_delay / steps);
+            d_system.remove_delay(-d_header.common_delay / delay_steps());
+        const double delay = find_common_delay(d_model, d_system, d_plane_gram, d_path_powers);
+        d_header.common_delay = std::lround(delay * delay_steps());
+        d_system.remove_delay(d_header.common_delay / delay_steps());
     }
 
-    bool remove_phase_drift()
+    double remove_phase_drift()
     {
-        // With a beam for each symbol, a drift cannot be told from the gains.
+        // The published pilots have a beam for each symbol, so a drift is like any other gains.
         if (d_model.published || d_system.symbols() < 2)
-            return false;
-        const double drift = find_phase_drift(d_system, d_powers);
+            return 0;
+        const double drift = find_phase_drift(d_system, d_plane_gram, d_path_powers);
         if (drift != 0)
             d_system.remove_drift(drift);
-        return drift != 0;
-    }
-
-    void add_priors()
-    {
-        const auto& terms = d_system.terms();
-        const int announced = static_cast<int>(d_model.anchors.size()), families = kinds.size();
-        for (std::size_t index = d_priors.size(); index < terms.size(); ++index) {
-            const auto [anchor, kind] = terms[index];
-            const double power =
-                d_powers[anchor] * from_steps(expected_steps(kind, d_model.band.antennas));
-            if (anchor >= announced) // Its place is rough, so it needs its spread terms more.
-                d_priors.push_back(
-                    {kind ? 2 * power : power, families + 1 + kind, -1, kind ? 0.3 : 0.02});
-            else if (kind)
-                d_priors.push_back({power, kind, parent_kind(kind), 0.4});
-            else if (d_anchors[anchor].ambiguous)
-                d_priors.push_back({power, families, -1, 0.5});
-            else
-                d_priors.push_back({power, 0, -1, 0.02});
-        }
+        return drift;
     }
 
     void solve()
     {
-        const NormalEquations equations{d_system.gram(), d_system.matched(), d_system.pilots(),
-                                        d_expected_noise};
-        d_posterior = d_model.published && !d_header.regularised ? least_squares(equations)
-                                                                 : shrink(equations, d_priors);
+        d_posterior = d_model.published && !d_header.regularised
+                          ? least_squares(d_system, d_expected_noise)
+                          : shrink(d_system, d_expected_noise, d_priors, d_posterior.active);
+        d_work += d_posterior.work;
         d_map.update(d_posterior);
     }
 
-    /// Makes anchors of the residual's peaks. Returns whether there were any.
+    /// Makes paths of the residual's peaks. Returns whether there were any.
     bool add_found()
     {
+        if (d_model.published)
+            return false;
         const Band& band = d_model.band;
+        std::vector<Path> paths;
         std::vector<Term> terms;
-        for (const auto& [anchor, power] : d_map.peaks()) {
+        for (const auto& [path, power] : d_map.peaks()) {
             if (d_header.found.size() == max_found)
                 break;
-            const auto more = found_terms(d_model, static_cast<int>(d_anchors.size()));
-            terms.insert(terms.end(), more.begin(), more.end());
-            d_anchors.push_back(anchor);
-            d_powers.conservativeResize(d_anchors.size());
-            d_powers[d_powers.size() - 1] = power;
+            const int index = static_cast<int>(d_system.paths().size() + paths.size());
+            for (const Term& term : found_terms(d_model, index)) {
+                terms.push_back(term);
+                d_priors.push_back(prior_of(d_model, term, power));
+            }
+            paths.push_back(path);
             d_header.found.push_back(
-                {static_cast<int>(std::lround(anchor.per_tone * found_grid * band.subcarriers)),
-                 static_cast<int>(std::lround(anchor.per_antenna * found_grid * band.antennas))});
+                {static_cast<int>(std::lround(path.delay * found_grid * band.subcarriers)),
+                 static_cast<int>(std::lround(path.direction * found_grid * band.antennas))});
         }
-        d_system.add(d_anchors, terms);
-        add_priors();
-        return !terms.empty();
+        d_system.add(paths, terms);
+        return !paths.empty();
+    }
+
+    /// Takes the gains to the report's basis, and judges them.
+    void assess()
+    {
+        const Vector& gains = d_posterior.gains;
+        const auto& active = d_posterior.active;
+        auto terms = d_system.terms();
+        terms.resize(active.empty() ? 0 : active.back() + 1); // The basis is triangular.
+        const Matrix gram = channel_gram(d_model, d_system.paths(), terms);
+        d_coordinates.setZero(gains.size());
+        d_coordinates.head(terms.size()) = report_basis(gram).to_coordinates(gains);
+
+        d_evidence.power = d_coordinates.squaredNorm();
+        d_evidence.foreseen = d_coordinates.head(d_model.paths.size()).squaredNorm();
+        d_evidence.noise = d_posterior.error(gram);
+        d_evidence.unmodelled = d_map.unmodelled_power();
+        d_evidence.faintest = d_map.faintest_power();
+        d_evidence.pilot_noise = d_posterior.noise;
+        d_evidence.expected_pilot_noise = d_expected_noise;
+        d_evidence.freedom = d_posterior.freedom;
+        d_evidence.found = static_cast<int>(d_header.found.size());
+        d_verdict = judge(d_model, expand(d_system.paths(), terms, gains), d_evidence);
+        d_header.mismatch = d_verdict.mismatch;
     }
 
     const Model& d_model;
-    PilotSystem& d_system;
-    std::vector<Anchor> d_anchors;
-    RealVector d_powers; ///< Expected of each anchor.
-    std::vector<Prior> d_priors;
-    double d_expected_noise;
-    Posterior d_posterior;
+    double d_power; ///< Of the pilots as they were received.
+    PilotSystem d_system;
     ResidualMap d_map;
+    Matrix d_plane_gram;      ///< Of the announced paths' plane waves.
+    RealVector d_path_powers; ///< Expected of the same.
+    std::vector<Prior> d_priors;
+    double d_expected_noise = 0, d_work = 0;
+    Posterior d_posterior;
     Payload d_header;
+    Vector d_coordinates;
+    Evidence d_evidence{};
+    Verdict d_verdict{};
 };
 
 } // namespace
@@ -174,22 +231,24 @@ std::vector<std::uint8_t> estimate_gains(const Model& model, const PilotGrid& gr
                                          const std::complex<float>* weights,
                                          const Complex* received, bool common_delay)
 {
-    const double power = Eigen::Map<const Vector>(received, grid.size()).squaredNorm() /
-                         std::max<double>(grid.size(), 1);
-    if (model.anchors.empty() || !std::isnormal(power))
+    const double power = mean_power(grid, received);
+    if (model.paths.empty() || !std::isnormal(power))
         return {};
-    PilotSystem system(model, grid, weights, received, 1 / std::sqrt(power));
-    Fit fit(model, system, weights);
-    fit.synchronise(common_delay);
-    Estimate estimate = fit.estimate();
-    estimate.coordinates *= std::sqrt(power);
-    estimate.error *= power;
-    estimate.noise *= power;
-    const Payload payload = quantise(model, estimate);
+    const Payload payload =
+        quantise(model, Fitter(model, grid, weights, received, power, common_delay).estimate());
     const auto is_zero = [](const Point& point) { return point.ring() == 0; };
     if (std::all_of(payload.points.begin(), payload.points.end(), is_zero))
         return {};
     return encode(model, payload);
+}
+
+Fit fit_gains(const Model& model, const PilotGrid& grid, const std::complex<float>* weights,
+              const Complex* received, bool common_delay)
+{
+    const double power = mean_power(grid, received);
+    if (model.paths.empty() || !std::isnormal(power))
+        return {};
+    return Fitter(model, grid, weights, received, power, common_delay).fit();
 }
 
 } // namespace gr::fddcsi::downlink

@@ -2,42 +2,36 @@
 // Gains from pilots of unit mean power, with the noise and each term's power learnt from them.
 #pragma once
 
-#include "downlink/cholesky.h"
+#include "downlink/pilot_system.h"
+#include "downlink/prior.h"
 
-#include <vector>
+#include <optional>
 
 namespace gr::fddcsi::downlink
 {
 
-/// What is expected of one gain before the pilots are seen.
-struct Prior {
-    double power;
-    int family;    ///< Terms of one family stray alike from their expected powers.
-    int parent;    ///< An earlier family that this one takes after, or -1.
-    double absent; ///< The chance that the gain is zero; the same throughout a family.
-};
-
-struct NormalEquations {
-    const Matrix& gram;
-    Vector matched;
-    int pilots;
-    double expected_noise; ///< Relied on only if the terms leave too few pilots to measure it.
-};
-
 struct Posterior {
     Vector gains;
-    double noise = 0;   ///< On one pilot, with whatever the terms do not model.
-    double freedom = 0; ///< The effective number of gains that were fitted.
-    std::vector<int> active;
-    RealVector powers; ///< Of every term, as learnt; infinite for least squares.
+    double noise = 0;        ///< On one pilot, with whatever the terms do not model.
+    double freedom = 0;      ///< The effective number of gains that were fitted.
+    std::vector<int> active; ///< The terms that were fitted, in order. Other gains are zero.
+    RealVector powers;       ///< Of every term, as learnt; infinite for least squares.
+    double work = 0;         ///< In solutions of the largest system that a fit allows itself.
+
+    /// The active gains' covariance is `factor_noise` times the inverse of this.
+    std::optional<Cholesky> factor;
+    double factor_noise = 0;
 
     /// The expected power of the error in a channel whose terms have this Gram matrix.
-    double error(const Matrix& pilot_gram, const Matrix& channel_gram) const;
+    double error(const Matrix& channel_gram) const;
 };
 
-Posterior least_squares(const NormalEquations& equations);
+/// `expected_noise` is relied on only if the terms leave too few pilots to measure the noise.
+Posterior least_squares(PilotSystem& system, double expected_noise);
 
-/// Each gain is Gaussian, of a power that may lie far from the expected one or be zero.
-Posterior shrink(const NormalEquations& equations, const std::vector<Prior>& priors);
+/// Each gain is Gaussian, of a power that may lie far from the expected one or be zero. The terms
+/// that an earlier fit of the same pilots `kept` are among the first to be tried.
+Posterior shrink(PilotSystem& system, double expected_noise, const std::vector<Prior>& priors,
+                 const std::vector<int>& kept);
 
 } // namespace gr::fddcsi::downlink

@@ -12,8 +12,14 @@ namespace
 // The distortion that one more bit saves at high rate, in squared lattice spacings: 5/36 · ln 2.
 constexpr double fair_price = 0.1;
 
+// With no budget, rounding may add this share to the error, which is 0.17 dB.
 constexpr double negligible_share = 0.04;
+// The rest of the error is a rougher guess than the noise, so it counts up to this many times that.
+constexpr double most_error_over_noise = 3;
+// Noiseless pilots get no more bits than this error needs.
 constexpr double least_nmse = 1e-9;
+// Beyond this ring a point's neighbours cost about the same bits, so the nearest is best.
+constexpr int last_weighed_ring = 4;
 // From the spacing at which everything rounds to zero down to the finest that the shells hold.
 constexpr int spacing_range = 68;
 
@@ -29,8 +35,8 @@ public:
         : d_model(model), d_estimate(estimate), d_power(estimate.coordinates.squaredNorm())
     {
         double levels = 0;
-        for (const Anchor& anchor : model.anchors)
-            levels += std::exp2(-anchor.level);
+        for (const Path& path : model.paths)
+            levels += std::exp2(-path.level);
         d_top_steps = to_steps(d_power / levels);
     }
 
@@ -42,9 +48,9 @@ public:
         Trial trial{d_estimate.header};
         Payload& payload = trial.payload;
         payload.spacing = spacing;
-        payload.loudness =
-            std::clamp<int>(std::lround((d_top_steps - spacing) / Payload::loudness_steps), 0,
-                            Payload::most_loudness);
+        payload.top_power =
+            std::clamp<int>(std::lround((d_top_steps - spacing) / Payload::top_power_steps), 0,
+                            Payload::most_top_power);
         choose_points(trial, price);
         const double nmse = (trial.distortion + d_estimate.error) / (d_power + d_estimate.error);
         payload.accuracy = std::clamp<int>(std::lround(-to_steps(std::max(nmse, least_nmse))), 0,
@@ -72,7 +78,7 @@ private:
             if (other.distortion + price * other.bits < best.distortion + price * best.bits)
                 best = other;
         };
-        if (const int ring = best.point.ring(); ring > 0 && ring <= 4) {
+        if (const int ring = best.point.ring(); ring > 0 && ring <= last_weighed_ring) {
             consider({});
             if (ring > 1)
                 consider(Point::nearest(value * (1 - 0.5 / ring)));
@@ -80,14 +86,14 @@ private:
         return best;
     }
 
-    /// Found anchors come last in the basis, so cutting them off projects them onto the rest.
+    /// Found paths come last in the basis, so cutting them off projects them onto the rest.
     void choose_points(Trial& trial, double price) const
     {
         Payload& payload = trial.payload;
         const auto& terms = d_estimate.terms;
         const double unit = from_steps(payload.spacing), scale = 1 / std::sqrt(unit);
-        const int announced = static_cast<int>(d_model.anchors.size());
-        Predictor predictor(d_model, payload.loudness);
+        const int announced = static_cast<int>(d_model.paths.size());
+        Predictor predictor(d_model, payload.top_power);
         double distortion = 0, bits = 0, best_cost = INFINITY;
         std::size_t kept_points = 0, kept_found = 0;
         const auto consider_cut = [&](std::size_t points, std::size_t found) {
@@ -102,9 +108,9 @@ private:
         };
         for (std::size_t index = 0; index < terms.size(); ++index) {
             const Term& term = terms[index];
-            if (term.anchor >= announced && term.kind == 0) {
-                consider_cut(index, term.anchor - announced);
-                bits += found_bits(d_model, payload.found[term.anchor - announced]);
+            if (term.path >= announced && term.kind == 0) {
+                consider_cut(index, term.path - announced);
+                bits += found_bits(d_model, payload.found[term.path - announced]);
             }
             const Choice choice = choose_point(d_estimate.coordinates[index] * scale,
                                                predictor.expected(term), price);
@@ -146,8 +152,7 @@ Payload quantise(const Model& model, const Estimate& estimate)
         std::clamp<int>(std::lround(to_steps(quantiser.power())) + 4, -limit, limit);
     const int finest = std::max(coarsest - spacing_range, -limit);
 
-    // The rest of the error is a rougher guess than the noise, so it buys only so much slack.
-    const double error = std::min(estimate.error, 3 * estimate.noise);
+    const double error = std::min(estimate.error, most_error_over_noise * estimate.noise);
     const double negligible = negligible_share * std::max(error, least_nmse * quantiser.power());
     const int enough =
         first_holding(finest, coarsest + 1,

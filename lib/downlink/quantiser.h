@@ -2,14 +2,14 @@
 #pragma once
 
 #include "downlink/cholesky.h"
-#include "downlink/payload.h"
+#include "downlink/version1/payload.h"
 
 namespace gr::fddcsi::downlink
 {
 
 /// The user's estimate of the channel, before any bits are spent on it.
 struct Estimate {
-    Payload header; ///< The flags, the common delay and every anchor that was found.
+    Payload header; ///< The flags, the common delay and every path that was found.
     std::vector<Term> terms;
     Vector coordinates; ///< In the report's basis, and the units of the received pilots.
     double error;       ///< The power by which even the exact coordinates miss the channel.

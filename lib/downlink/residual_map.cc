@@ -9,6 +9,7 @@ namespace gr::fddcsi::downlink
 namespace
 {
 
+// A parabola through three bins then places a peak well within the reach of the spread terms.
 constexpr int oversampling = 2;
 // Beyond the log of the number of cells: noise alone then yields a peak once in about 100 maps.
 constexpr double threshold_margin = 6;
@@ -16,12 +17,18 @@ constexpr double threshold_margin = 6;
 constexpr double sidelobe_share = 0.08;
 // The pilots' beams spread a path over other directions at its own delay, up to this share.
 constexpr double leakage_share = 0.5;
-// Of the delays that the comb confuses, the share taken to lie before the strongest anchor.
+// Of the delays that the comb confuses, the share taken to lie before the strongest path.
 constexpr double early_share = 0.3;
 // In deviations of the noise. Its tail is long, and a false alarm spoils the error estimate.
 constexpr double significance = 4.5;
+// This many pilots give the gain in each direction to about 6%.
 constexpr int sampled_pilots = 256;
+// The published beams leave nulls, in which a peak would stand for any power at all.
 constexpr double least_beam_gain = 0.1;
+// In resolution cells: from a path's own spread to the tail of a whole scene.
+constexpr double reaches[] = {0.6, 2, 6, 18};
+// The noise floor is measured on the delays out of reach, which must be this share of them.
+constexpr double least_floor_share = 0.125;
 
 using Spectrum = Eigen::Map<const Eigen::ArrayXcf>;
 
@@ -51,16 +58,21 @@ void ResidualMap::update(const Posterior& posterior)
 {
     d_noise = posterior.noise;
     d_freedom = posterior.freedom;
-    const auto rows = d_system.residual_by_antenna(posterior.gains);
-    Eigen::ArrayXXcf by_delay(rows.size(), d_delays.size());
-    for (std::size_t antenna = 0; antenna < rows.size(); ++antenna)
-        by_delay.row(antenna) = Spectrum(d_delays.transform(rows[antenna]), d_delays.size());
+    const Row residual = d_system.residual_by_antenna(posterior.gains);
+    const int antennas = d_model.band.antennas;
+    Eigen::ArrayXXcf by_delay(antennas, d_delays.size());
+    Row row(d_system.tones().blocks());
+    for (int antenna = 0; antenna < antennas; ++antenna) {
+        for (std::size_t block = 0; block < row.size(); ++block)
+            row[block] = residual[block * antennas + antenna];
+        by_delay.row(antenna) = Spectrum(d_delays.transform(row), d_delays.size());
+    }
 
     const Eigen::ArrayXf scale = (d_energy * d_noise).inverse();
     Fft& fft = shared_fft(d_directions);
     std::fill_n(fft.input(), d_directions, 0);
     for (int delay = 0; delay < d_delays.size(); ++delay) {
-        std::copy_n(&by_delay(0, delay), rows.size(), fft.input());
+        std::copy_n(&by_delay(0, delay), antennas, fft.input());
         fft.execute();
         d_strength.col(delay) = Spectrum(fft.output(), d_directions).abs2() * scale;
     }
@@ -101,13 +113,14 @@ ResidualMap::Peak ResidualMap::peak_at(int delay, int direction) const
         const double steps = cells * found_grid;
         return std::remainder(std::round(turns * steps), steps) / steps;
     };
-    const double middle = d_model.anchors[0].per_tone + (0.5 - early_share) * d_delays.period();
-    const double per_tone =
+    const double middle = d_model.paths[0].delay + (0.5 - early_share) * d_delays.period();
+    const double found_delay =
         middle +
         std::remainder((delay + offset(1, 0)) * d_delays.step() - middle, d_delays.period());
-    double per_antenna = on_grid((direction + offset(0, 1)) / d_directions, d_model.band.antennas);
-    per_antenna -= per_antenna == 0.5; // As the report has it: with squint the two differ.
-    return {{on_grid(per_tone, d_model.band.subcarriers), per_antenna},
+    double found_direction =
+        on_grid((direction + offset(0, 1)) / d_directions, d_model.band.antennas);
+    found_direction -= found_direction == 0.5; // As the report has it: with squint the two differ.
+    return {{on_grid(found_delay, d_model.band.subcarriers), found_direction},
             strength(delay, direction) * d_noise / d_energy[direction]};
 }
 
@@ -136,7 +149,7 @@ std::vector<ResidualMap::Peak> ResidualMap::peaks() const
     return peaks;
 }
 
-double ResidualMap::unmodelled_power(const std::vector<Anchor>& anchors) const
+double ResidualMap::unmodelled_power() const
 {
     // Noise, and the scrambled leakage of any path, is the same at all delays. A channel is not.
     const int delays = d_delays.size();
@@ -149,16 +162,16 @@ double ResidualMap::unmodelled_power(const std::vector<Anchor>& anchors) const
         std::sqrt(power.square().sum() * d_directions / d_model.band.antennas);
 
     double most = 0;
-    for (const double reach : {0.6, 2.0, 6.0, 18.0}) {
+    for (const double reach : reaches) {
         Eigen::ArrayXd near = Eigen::ArrayXd::Zero(delays);
         const int bins = std::min<int>(std::lround(reach * bins_per_cell), delays);
-        for (const Anchor& anchor : anchors) {
-            const long middle = std::lround(anchor.per_tone / d_delays.step());
+        for (const Path& path : d_system.paths()) {
+            const long middle = std::lround(path.delay / d_delays.step());
             for (long bin = middle - bins; bin <= middle + bins; ++bin)
                 near[(bin % delays + delays) % delays] = 1;
         }
         const double inside = near.sum(), outside = delays - inside;
-        if (outside < delays / 8.0)
+        if (outside < least_floor_share * delays)
             break;
         const double floor = (profile * (1 - near)).sum() / outside;
         const double absorbed = d_freedom / d_energy.mean() * floor / power.sum();

@@ -13,7 +13,7 @@ class ResidualMap
 {
 public:
     struct Peak {
-        Anchor anchor;
+        Path path;
         double power; ///< In the channel.
     };
 
@@ -21,11 +21,11 @@ public:
 
     void update(const Posterior& posterior);
 
-    /// The paths that stand out of the noise, strongest first, on the grid of found anchors.
+    /// The paths that stand out of the noise, strongest first, on the grid of found paths.
     std::vector<Peak> peaks() const;
 
-    /// The power of the channel that the residual shows beyond doubt, mostly near `anchors`.
-    double unmodelled_power(const std::vector<Anchor>& anchors) const;
+    /// The power of the channel that the residual shows beyond doubt, mostly near the fitted paths.
+    double unmodelled_power() const;
 
     /// The power that a path needs to be found, in a direction that has no beam.
     double faintest_power() const;

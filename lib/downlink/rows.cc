@@ -13,6 +13,9 @@ namespace gr::fddcsi::downlink
 namespace
 {
 
+// Rows are correlated this much at a time, so that a hundred of them stay in the cache.
+constexpr int cached_blocks = 128;
+
 std::vector<Complex> powers(Complex first, Complex ratio, int count)
 {
     std::vector<Complex> values(count);
@@ -32,12 +35,7 @@ double squint(const Model& model)
 
 Complex inner(const Row& left, const Row& right)
 {
-    return simd::dispatch([&](auto) {
-        Block sum{};
-        for (std::size_t block = 0; block < left.size(); ++block)
-            sum = add_matched(sum, left[block], right[block]);
-        return total(sum);
-    });
+    return simd::dispatch([&](auto) { return total(dot(left.data(), right.data(), left.size())); });
 }
 
 Tones::Tones(const Band& band, std::vector<int> subcarriers)
@@ -45,26 +43,18 @@ Tones::Tones(const Band& band, std::vector<int> subcarriers)
       d_shapes(blocks() * degrees), d_even(blocks())
 {
     d_stride = size() > 1 ? subcarrier(1) - subcarrier(0) : 0;
-    for (int first = 0; first + block_tones <= size(); first += block_tones) {
+    for (int first = 0; first + block_lanes <= size(); first += block_lanes) {
         bool even = true;
-        for (int lane = 1; lane < block_tones; ++lane)
+        for (int lane = 1; lane < block_lanes; ++lane)
             even &= subcarrier(first + lane) - subcarrier(first) == lane * d_stride;
-        d_even[first / block_tones] = even;
+        d_even[first / block_lanes] = even;
     }
 
-    int first = 0, last = band.subcarriers - 1;
-    while (!band.mask[first])
-        ++first;
-    while (!band.mask[last])
-        --last;
-    const double scale = 1.0 / (last - first + 1);
+    const BandShapes shapes(band);
     for (int tone = 0; tone < size(); ++tone) {
-        // Held past the usable tones, where a polynomial would grow without bound.
-        const double place = (2 * std::clamp(subcarrier(tone), first, last) - first - last) * scale;
-        Lanes* shapes = &d_shapes[tone / block_tones * degrees];
-        shapes[0][tone % block_tones] = 1;
-        shapes[1][tone % block_tones] = std::sqrt(3.0) * place;
-        shapes[2][tone % block_tones] = std::sqrt(1.25) * (3 * place * place - 1);
+        const auto values = shapes.at(subcarrier(tone));
+        for (int degree = 0; degree < degrees; ++degree)
+            d_shapes[tone / block_lanes * degrees + degree][tone % block_lanes] = values[degree];
     }
 }
 
@@ -85,90 +75,125 @@ Tones Tones::usable(const Band& band)
     return {band, std::move(subcarriers)};
 }
 
-Row Tones::ramp(double turns, double per_tone) const
+Row Tones::ramp(double turns, double delay) const
 {
     // The product of two short tables costs far less than a sine for each tone.
     constexpr unsigned run = 32;
-    const auto fine = powers(1, phasor(-per_tone), run);
-    const auto coarse = powers(phasor(d_band_size / 2 * per_tone - turns), phasor(-per_tone * run),
+    const auto fine = powers(1, phasor(-delay), run);
+    const auto coarse = powers(phasor(d_band_size / 2 * delay - turns), phasor(-delay * run),
                                d_band_size / run + 1);
     const auto at = [&](unsigned index) { return coarse[index / run] * fine[index % run]; };
     Row row(blocks());
     simd::dispatch([&](auto) {
         Block pattern;
-        const Complex step = phasor(-per_tone * d_stride), square = step * step;
+        const Complex step = phasor(-delay * d_stride), square = step * step;
         const Complex lanes[] = {1, step, square, square * step};
-        for (int lane = 0; lane < block_tones; ++lane)
+        for (int lane = 0; lane < block_lanes; ++lane)
             set(pattern, lane, lanes[lane]);
-        for (int block = 0, first = 0; first < size(); ++block, first += block_tones)
+        for (int block = 0, first = 0; first < size(); ++block, first += block_lanes)
             if (d_even[block])
                 row[block] = pattern * broadcast(at(subcarrier(first)));
             else
-                for (int lane = 0; lane < std::min(block_tones, size() - first); ++lane)
+                for (int lane = 0; lane < std::min(block_lanes, size() - first); ++lane)
                     set(row[block], lane, at(subcarrier(first + lane)));
     });
     return row;
 }
 
-Tones::Products Tones::correlate(const Row& left, const Row& right) const
+// Only an inline function is built anew for each instruction set in a shared library.
+inline void Tones::add_products(const Row& left, const Row& right, int first_block, int end_block,
+                                Products& products) const
 {
-    return simd::dispatch([&](auto) {
-        Block flat{}, slope{}, bow{}, slope_slope{}, slope_bow{}, bow_bow{};
-        const std::size_t stride = blocks();
-        for (std::size_t block = 0; block < stride; ++block) {
-            Block matched{};
-            for (std::size_t index = block; index < left.size(); index += stride)
-                matched = add_matched(matched, left[index], right[index]);
-            const Lanes &first = shape(1, block), &second = shape(2, block);
-            flat = flat + matched;
-            slope = slope + matched * first;
-            bow = bow + matched * second;
-            slope_slope = slope_slope + matched * (first * first);
-            slope_bow = slope_bow + matched * (first * second);
-            bow_bow = bow_bow + matched * (second * second);
-        }
-        return Products{{{total(flat), total(slope), total(bow)},
-                         {total(slope), total(slope_slope), total(slope_bow)},
-                         {total(bow), total(slope_bow), total(bow_bow)}}};
+    const std::size_t repeats = left.size() / blocks();
+    Block flat{}, slope{}, bow{}, slope_bow{}, bow_bow{};
+    const auto add = [&](int block, const Block& matched) {
+        const Lanes &first = shape(1, block), &second = shape(2, block);
+        flat = flat + matched;
+        slope = slope + matched * first;
+        bow = bow + matched * second;
+        slope_bow = slope_bow + matched * (first * second);
+        bow_bow = bow_bow + matched * (second * second);
+    };
+    if (repeats == 1)
+        for (int block = first_block; block < end_block; ++block)
+            add(block, left[block].conj() * right[block]);
+    else
+        for (int block = first_block; block < end_block; ++block)
+            add(block, dot(&left[block * repeats], &right[block * repeats], repeats));
+    // The square of the first Legendre polynomial is a sum of the other two.
+    const Block slope_slope = flat + bow * broadcast(2 / std::sqrt(5.0));
+    int place = 0;
+    for (const Block& sum : {flat, slope, slope_slope, bow, slope_bow, bow_bow})
+        products.sums[place++] += total(sum);
+}
+
+void Tones::correlate(const std::vector<Row>& rows, Correlations& known) const
+{
+    const std::size_t first_new = known.size();
+    while (known.size() < rows.size())
+        known.emplace_back(known.size() + 1);
+    if (rows.empty())
+        return;
+    const int stretch = std::max<int>(cached_blocks / (rows[0].size() / blocks()), 1);
+    simd::dispatch([&](auto) {
+        for (int block = 0; block < blocks(); block += stretch)
+            for (std::size_t left = first_new; left < rows.size(); ++left)
+                for (std::size_t right = 0; right <= left; ++right)
+                    add_products(rows[left], rows[right], block,
+                                 std::min(block + stretch, blocks()), known[left][right]);
     });
 }
 
-ArrayShapes array_shapes(int antennas)
+PathResponse::PathResponse(const Model& model, const Tones& tones, const Path& path)
+    : d_antennas(model.band.antennas),
+      d_step(tones.ramp(path.direction, path.direction * squint(model)))
 {
-    const double square = 1.0 * antennas * antennas, variance = (square - 1) / 12;
-    const double slope = antennas > 1 ? 1 / std::sqrt(variance) : 0;
-    const double bow = antennas > 2 ? 1 / std::sqrt(variance * (square - 4) / 15) : 0;
-    ArrayShapes shapes(antennas);
-    for (int antenna = 0; antenna < antennas; ++antenna) {
-        const double place = antenna - (antennas - 1) / 2.0;
-        shapes[antenna] = {1, slope * place, bow * (place * place - variance)};
-    }
-    return shapes;
+    const double turns = -(model.band.antennas / 2) * path.direction;
+    d_first = tones.ramp(turns, path.delay + turns * squint(model));
 }
 
-PlaneWave::PlaneWave(const Model& model, const Tones& tones, const Anchor& anchor)
-    : d_step(tones.ramp(anchor.per_antenna, anchor.per_antenna * squint(model)))
+Gains PathResponse::match(const Tones& tones, const ArrayShapes& shapes, const Row& values) const
 {
-    const double turns = -(model.band.antennas / 2) * anchor.per_antenna;
-    d_first = tones.ramp(turns, anchor.per_tone + turns * squint(model));
+    return simd::dispatch([&](auto) {
+        Block sums[kinds.size()]{};
+        const Block* next = values.data();
+        for (int block = 0; block < tones.blocks(); ++block) {
+            Block by_degree[degrees]{}, value = d_first[block];
+            for (const auto& shape : shapes) {
+                const Block matched = value.conj() * *next++;
+                by_degree[0] = by_degree[0] + matched;
+                by_degree[1] = by_degree[1] + matched * broadcast(shape[1]);
+                by_degree[2] = by_degree[2] + matched * broadcast(shape[2]);
+                value = value * d_step[block];
+            }
+#pragma GCC unroll 6
+            for (std::size_t kind = 0; kind < kinds.size(); ++kind)
+                sums[kind] = sums[kind] + by_degree[kinds[kind].antenna_degree] *
+                                              tones.shape(kinds[kind].tone_degree, block);
+        }
+        Gains gains;
+        std::transform(sums, sums + kinds.size(), gains.begin(), total);
+        return gains;
+    });
 }
 
-std::vector<Complex> steering(int antennas, double per_antenna)
+std::vector<Complex> steering(int antennas, double direction)
 {
-    return powers(phasor(antennas / 2 * per_antenna), phasor(-per_antenna), antennas);
+    return powers(phasor(antennas / 2 * direction), phasor(-direction), antennas);
 }
 
-Tones::Products correlate(const ArrayShapes& shapes, const std::vector<Complex>& left,
-                          const std::vector<Complex>& right)
+Products correlate(const ArrayShapes& shapes, const std::vector<Complex>& left,
+                   const std::vector<Complex>& right)
 {
-    Tones::Products products{};
-    const double scale = 1.0 / shapes.size();
+    Products products;
     for (std::size_t antenna = 0; antenna < shapes.size(); ++antenna) {
-        const Complex matched = std::conj(left[antenna]) * right[antenna] * scale;
-        for (int a = 0; a < degrees; ++a)
-            for (int b = 0; b < degrees; ++b)
-                products[a][b] += matched * (shapes[antenna][a] * shapes[antenna][b]);
+        const Complex matched = std::conj(left[antenna]) * right[antenna];
+        for (int a = 0, place = 0; a < degrees; ++a)
+            for (int b = 0; b <= a; ++b)
+                products.sums[place++] += matched * (shapes[antenna][a] * shapes[antenna][b]);
     }
+    for (Complex& sum : products.sums)
+        sum *= 1.0 / shapes.size();
     return products;
 }
 

@@ -15,7 +15,7 @@ namespace
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using Samples = Array<std::complex<float>>;
-using AnchorFields = std::tuple<double, double, int, bool>;
+using PathFields = std::tuple<double, double, int, bool>;
 
 void require(bool condition, const char* message)
 {
@@ -23,13 +23,13 @@ void require(bool condition, const char* message)
         throw std::invalid_argument(message);
 }
 
-Model make_model(const py::handle& band, const std::vector<AnchorFields>& anchors, bool published,
+Model make_model(const py::handle& band, const std::vector<PathFields>& paths, bool published,
                  bool narrowband, double snr, double unannounced, int feedback_bits)
 {
     Model model{to_band(band), {}, published, narrowband, snr, unannounced, feedback_bits};
     model.band.validate();
-    for (const auto& [per_tone, per_antenna, level, ambiguous] : anchors)
-        model.anchors.push_back({per_tone, per_antenna, level, ambiguous});
+    for (const auto& [delay, direction, level, ambiguous] : paths)
+        model.paths.push_back({delay, direction, level, ambiguous});
     return model;
 }
 
@@ -54,9 +54,10 @@ Samples weights_of(const Model& model, const Array<int>& tones, int repeats)
     return weights;
 }
 
-py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats, int symbols,
-                     const Samples& weights, const Array<std::complex<double>>& received,
-                     bool common_delay)
+/// Checks the pilots, and calls `estimate_gains` or `fit_gains` on them.
+template <auto fit>
+auto fitted(const Model& model, const Array<int>& tones, int repeats, int symbols,
+            const Samples& weights, const Array<std::complex<double>>& received, bool common_delay)
 {
     PilotGrid grid = to_grid(model, tones, repeats);
     grid.symbols = std::max(symbols, 1);
@@ -65,11 +66,16 @@ py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats, i
     require(received.size() == tones.size() * repeats &&
                 weights.size() == received.size() * model.band.antennas,
             "there must be weights and a received value for each pilot");
-    std::vector<std::uint8_t> payload;
-    {
-        const py::gil_scoped_release released;
-        payload = estimate_gains(model, grid, weights.data(), received.data(), common_delay);
-    }
+    const py::gil_scoped_release released;
+    return fit(model, grid, weights.data(), received.data(), common_delay);
+}
+
+py::bytes payload_of(const Model& model, const Array<int>& tones, int repeats, int symbols,
+                     const Samples& weights, const Array<std::complex<double>>& received,
+                     bool common_delay)
+{
+    const auto payload =
+        fitted<estimate_gains>(model, tones, repeats, symbols, weights, received, common_delay);
     return std::string(payload.begin(), payload.end());
 }
 
@@ -90,12 +96,12 @@ Samples channel_of(const Model& model, const Report& report)
     return channel;
 }
 
-bool paths_are_bent(const py::handle& band, const Array<double>& per_tone,
-                    const Array<double>& per_antenna, const Array<std::complex<double>>& gain)
+bool paths_are_bent(const py::handle& band, const Array<double>& delay,
+                    const Array<double>& direction, const Array<std::complex<double>>& gain)
 {
     Expansion channel;
     for (py::ssize_t index = 0; index < gain.size(); ++index) {
-        channel.anchors.push_back({per_tone.at(index), per_antenna.at(index)});
+        channel.paths.push_back({delay.at(index), direction.at(index)});
         channel.gains.push_back({gain.at(index)});
     }
     return bent_wavefronts(to_band(band), channel);
@@ -111,12 +117,16 @@ PYBIND11_MODULE(_downlink, module)
         .def_readonly("nmse", &Report::nmse)
         .def_readonly("mismatch", &Report::mismatch)
         .def_readonly("regularised", &Report::regularised)
-        .def_property_readonly("anchors",
-                               [](const Report& report) { return report.channel.anchors.size(); });
+        .def_property_readonly("paths",
+                               [](const Report& report) { return report.channel.paths.size(); });
+    py::class_<Fit>(module, "Fit")
+        .def_readonly("report", &Fit::report)
+        .def_readonly("error_parts", &Fit::error_parts);
     py::class_<Model>(module, "Model")
         .def(py::init(&make_model))
         .def("pilot_weights", &weights_of)
         .def("estimate_gains", &payload_of)
+        .def("fit_gains", &fitted<fit_gains>)
         .def("read_report", &report_of)
         .def("reconstruct", &channel_of);
     module.def("bent_wavefronts", &paths_are_bent);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "downlink/payload.h"
+#include "downlink/version1/payload.h"
 
 #include <gtest/gtest.h>
 

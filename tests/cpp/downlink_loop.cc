@@ -23,7 +23,7 @@ Model make_model(int antennas, int feedback_bits)
     model.band = {
         antennas, 203, 75e3, 3e9, speed_of_light / 6e9, std::vector<std::uint8_t>(203, 1)};
     for (int path = 0; path < 2; ++path)
-        model.anchors.push_back({cells[path] / 203, antennas > 1 ? sines[path] / 2 : 0, path});
+        model.paths.push_back({cells[path] / 203, antennas > 1 ? sines[path] / 2 : 0, path});
     model.snr = 1000;
     model.feedback_bits = feedback_bits;
     return model;
@@ -32,7 +32,7 @@ Model make_model(int antennas, int feedback_bits)
 double loop_nmse(const Model& model)
 {
     const std::size_t antennas = model.band.antennas;
-    std::vector<Path> paths;
+    std::vector<fddcsi::Path> paths;
     for (int path = 0; path < 3; ++path)
         paths.push_back({(cells[path] + 4.3) / 203 / 75e3, std::asin(sines[path]),
                          std::polar(1.0 / (path + 1), 2.0 * path)});

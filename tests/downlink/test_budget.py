@@ -9,15 +9,37 @@ from support.links import make_link
 from support.physics import response
 
 
-@pytest.mark.parametrize("method", ["enhanced", "published"])
-def test_reports_keep_to_any_budget(method):
+@pytest.mark.parametrize(("method", "floor_db"), [("enhanced", -30), ("published", -15)])
+def test_reports_keep_to_any_budget_and_spend_it(method, floor_db):
     link, rng = make_link(antennas=8), np.random.default_rng(0)
     for bits in [16, 17, 24, 31, *rng.integers(32, 600, 16), 10**6]:
         uplink, truth = loop.clustered(link, rng)
         late = truth * np.exp(-2j * np.pi * link.downlink.offsets * rng.uniform(0, 1e-6))[:, None]
         result = loop.run_loop(link, (uplink, late), rng, 25, feedback_bits=bits, method=method)
         assert len(result.report.to_bytes()) <= bits // 8 + 8
-        assert result.nmse_db < 0.5
+        if result.report.terms or bits >= 24:
+            assert result.nmse_db < max(-bits / 15, floor_db)
+        else:  # a far common delay has taken all the bits
+            assert result.channel.model_mismatch
+
+
+def test_a_budget_of_zero_is_none():
+    link = make_link()
+    paths = loop.known_paths(link, [1, 5, 9], [0.1, 0.4, -0.5], [1, 1, 1])
+    zero, none = (fddcsi.plan_pilots(link, paths, feedback_bits=bits) for bits in (0, None))
+    assert zero.to_bytes() == none.to_bytes()
+
+
+def test_with_no_budget_rounding_adds_a_little_to_the_error():
+    link, rng, added = make_link(), np.random.default_rng(3), []
+    for result in loop.run_loops(link, loop.clustered, 12):
+        received = loop.pilots(result.plan, result.truth) + loop.gaussian(
+            rng, len(result.plan.symbol)
+        )
+        fit, exact = loop.unrounded_fit(result.plan, received)
+        rounded, _ = loop.feed_back(result.plan, received)
+        added.append(10 ** (nmse_db(rounded, exact) / 10) / fit.report.nmse)
+    assert 0.02 < np.median(added) < max(added) < 0.045
 
 
 def test_each_doubling_of_the_budget_pays():

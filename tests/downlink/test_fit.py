@@ -20,9 +20,11 @@ def noisy_pilots(plan, truth, rng, noise_variance=0.1):
 
 
 def least_squares(plan, received, delay, angle):
-    atoms = [response(plan.link.downlink, [t], [a], [1]) for t, a in zip(delay, angle, strict=True)]
-    columns = np.transpose([pilots(plan, atom) for atom in atoms])
-    return np.tensordot(np.linalg.lstsq(columns, received, rcond=None)[0], atoms, 1)
+    responses = [
+        response(plan.link.downlink, [t], [a], [1]) for t, a in zip(delay, angle, strict=True)
+    ]
+    columns = np.transpose([pilots(plan, each) for each in responses])
+    return np.tensordot(np.linalg.lstsq(columns, received, rcond=None)[0], responses, 1)
 
 
 def six_paths(link, rng, noise_variance=0.1):
@@ -105,6 +107,15 @@ def test_a_phase_drift_across_symbols_is_taken_out(antennas, per_symbol, delay, 
     truth = new_gains(link, paths, rng, delay)
     received = noisy_pilots(plan, truth, rng, 1e-3) * np.exp(1j * per_symbol * plan.symbol)
     assert nmse_db(feed_back(plan, received)[0], truth) < -35
+
+
+def test_a_far_common_delay_is_not_taken_for_a_drift():
+    link, rng = make_link(antennas=8), np.random.default_rng(4)
+    result = loop.run_loop(link, loop.clustered(link, rng), rng, 25)
+    for delay in np.linspace(-1.6e-6, 1.6e-6, 60):
+        late = result.truth * np.exp(-2j * np.pi * link.downlink.offsets * delay)[:, None]
+        received = noisy_pilots(result.plan, late, rng, 1)
+        assert nmse_db(loop.unrounded_fit(result.plan, received)[1], late) < -35
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,6 +1,7 @@
 """Plans: their grid, beams and arguments."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -98,7 +99,8 @@ def test_a_pickled_plan_is_the_same_plan():
         ({"pilot_type": 3}, "pilot_type"),
         ({"comb": 0}, "comb"),
         ({"comb": 2.5}, "comb"),
-        ({"feedback_bits": 0}, "feedback_bits"),
+        ({"feedback_bits": 15}, "feedback_bits"),
+        ({"feedback_bits": -16}, "feedback_bits"),
         ({"sounding": -1}, "sounding"),
         ({"method": "publishd"}, "published"),
         ({"paths": np.zeros(3)}, "Paths"),
@@ -109,6 +111,16 @@ def test_bad_arguments_are_named(options, cause):
     link = make_link()
     with pytest.raises(ValueError, match=cause):
         fddcsi.plan_pilots(**{"link": link, "paths": three_paths(link)} | options)
+
+
+@pytest.mark.parametrize("array", ["2x2", "2x1x2", "ring4"])
+def test_other_arrays_are_sent_to_the_loops(array):
+    line = make_link()
+    other, paths = replace(line, array=array), three_paths(line)
+    with pytest.raises(ValueError, match="StationLoop"):
+        fddcsi.plan_pilots(other, paths)
+    with pytest.raises(ValueError, match="StationLoop"):
+        fddcsi.PilotPlan.from_bytes(other, fddcsi.plan_pilots(line, paths).to_bytes())
 
 
 def test_too_large_a_plan_is_refused():

@@ -31,22 +31,32 @@ def test_estimated_error_is_within_3_db_and_good_channels_pass(antennas, options
     loops = loop.run_loops(link, loop.clustered, 50, **options)
     misses = np.array([result.channel.estimated_nmse_db - result.nmse_db for result in loops])
     assert np.mean(abs(misses) <= 3) >= 0.9
-    assert flagged(loops) <= 0.1
+    assert flagged(loops) <= 0.02
 
 
-def with_chain_phases(chains):
-    def scene(link, rng):
-        uplink, truth = loop.specular(link, rng)
-        rx, tx = (loop.random_phases(rng, link.antennas) for _ in range(2))
-        rx, tx = {"both": (rx, tx), "equal": (rx, rx), "rx": (rx, 1), "tx": (1, tx)}[chains]
-        return uplink * rx, truth * tx
+def test_a_narrow_band_whose_paths_share_delays_is_seldom_flagged():
+    loops = loop.run_loops(make_link(subcarriers=200), loop.fading, 200, snr_db=20)
+    assert loop.median_nmse_db(loops) < -32
+    assert flagged(loops) <= 0.02
 
-    return scene
+
+def test_clusters_wider_than_a_beam_are_not_flagged():
+    link = make_link(antennas=32)
+    loops = loop.run_loops(link, loop.wide_clusters, 12, feedback_bits=256)
+    assert loop.median_nmse_db(loops) < -12
+    assert flagged(loops) == 0
+
+
+def test_the_estimate_is_seldom_optimistic_where_weak_paths_abound():
+    loops = loop.run_loops(make_link(antennas=8), loop.street, 40)
+    misses = np.array([result.nmse_db - result.channel.estimated_nmse_db for result in loops])
+    assert np.mean(misses > 3) <= 0.05
+    assert abs(np.median(misses)) < 1
 
 
 @pytest.mark.parametrize("chains", ["both", "equal", "rx", "tx"])
 def test_random_chain_phases_are_flagged(chains):
-    scene = with_chain_phases(chains)
+    scene = loop.uncalibrated(loop.specular, chains)
     # One set of four random phases in fifteen is within -13 dB of some plane wave's.
     assert flagged(loop.run_loops(make_link(), scene, 30, snr_db=15)) >= 0.8
     assert flagged(loop.run_loops(make_link(antennas=32), scene, 3, pilot_type=2)) == 1
@@ -63,7 +73,7 @@ def test_a_source_in_the_near_field_is_flagged():
 
 
 @pytest.mark.parametrize(("antennas", "least"), [(4, 0.8), (32, 1)])
-def test_rich_scattering_is_flagged(antennas, least):
+def test_scattering_too_rich_for_the_pilots_is_flagged(antennas, least):
     loops = loop.run_loops(make_link(antennas=antennas), loop.rich, 5, pilot_type=2)
     assert flagged(loops) >= least
     assert all(result.channel.estimated_nmse_db > result.nmse_db - 4 for result in loops)

@@ -1,16 +1,19 @@
 """The announcement and the report as bytes."""
 
+import json
 import os
 import pickle
 import subprocess
 import sys
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pytest
 from gnuradio import fddcsi
 from gnuradio.fddcsi import GainReport, PilotPlan
 from gnuradio.fddcsi.core.metrics import nmse_db
+from gnuradio.fddcsi.downlink import announcement
 from gnuradio.fddcsi.downlink.announcement import _fingerprint
 from support import downlink_loop as loop
 from support.links import make_link
@@ -27,6 +30,10 @@ DOWNLINK = response(
 )
 ANNOUNCEMENT_1 = bytes.fromhex("a1341200fc079b94ea6ba09a32dbd330c96d0dbe0197bdbd")
 REPORT_1 = bytes.fromhex("b1341264ad7c435e6b12ff1beee54cd0971d835b4428ddf6a2dc76aa")
+STORED = [
+    json.loads(line)
+    for line in (Path(__file__).parent / "version_1.jsonl").read_text().splitlines()
+]
 
 
 def sealed(body, context):
@@ -67,6 +74,36 @@ def test_version_1_of_the_report(plan):
     np.testing.assert_allclose(
         channel[[0, 299], [0, 3]], [2.06299 - 1.44319j, 0.08844 + 0.20205j], atol=1e-5
     )
+
+
+def digest(values):
+    """The norm, and a projection that any change in the values would move."""
+    values = np.asarray(values, complex).ravel()
+    chirp = np.exp(2j * np.pi * (np.arange(values.size) ** 2 * (5**0.5 - 1) / 2 % 1))
+    norm = np.linalg.norm(values)
+    projection = np.sum(values * chirp) / (norm or 1)
+    return [projection.real, projection.imag, norm]
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda stored: stored["name"])
+def test_stored_messages_of_version_1_mean_what_they_did(stored):
+    """The first release wrote these. If one fails, mend the code: never write them anew."""
+    changes = dict(stored["link"])
+    if "gaps" in changes:
+        changes["downlink_mask"] = ~np.isin(np.arange(300), changes.pop("gaps"))
+    link, data = make_link(**changes), bytes.fromhex(stored["announcement"])
+    plan = PilotPlan.from_bytes(link, data)
+    assert announcement.to_bytes(link, plan._announced) == data
+    assert [plan.symbols, zlib.crc32(plan.subcarrier.astype("<i4").tobytes())] == stored["pilots"]
+
+    report = GainReport.from_bytes(plan, bytes.fromhex(stored["report"]))
+    csi = fddcsi.reconstruct(plan, report)
+    for values, name in ((plan.weights, "weights"), (csi, "csi")):
+        *projection, norm = digest(values)
+        assert projection == pytest.approx(stored[name][:2], abs=1e-5)
+        assert norm == pytest.approx(stored[name][2], rel=1e-5, abs=0)
+    flags = csi.model_mismatch, csi.regularised, report.terms, report.found_paths
+    assert [round(csi.estimated_nmse_db, 3), *flags] == stored["verdict"]
 
 
 def test_an_end_without_simd_agrees(plan):
@@ -142,8 +179,10 @@ def test_wrong_types_and_sizes_are_refused(message):
 
 def test_a_newer_version_is_named(message):
     data, read, context = message
-    with pytest.raises(ValueError, match="version 2, newer"):
+    with pytest.raises(ValueError, match="version 2, which is for StationLoop"):
         read(sealed(bytes([data[0] + 1]) + data[1:-3], context))
+    with pytest.raises(ValueError, match="version 3, newer"):
+        read(sealed(bytes([data[0] + 2]) + data[1:-3], context))
 
 
 def test_messages_for_something_else_are_refused(plan):

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Downlink pilots, the user's fit, its report and the reconstruction: see docs/downlink.md.
+// One sounding's downlink pilots, the user's fit, its report and the reconstruction, on a uniform
+// line of antennas. docs/theory/one-shot.md derives them.
 #pragma once
 
 #include <gnuradio/fddcsi/band.h>
@@ -12,22 +13,22 @@
 namespace gr::fddcsi::downlink
 {
 
-/// A delay and direction around which the channel is expanded.
-struct Anchor {
-    double per_tone = 0;    ///< The delay, as turns of phase from tone to tone.
-    double per_antenna = 0; ///< The direction, as turns from antenna to antenna at the carrier.
-    int level = 0;          ///< Halvings of power below the strongest anchor.
+/// A path without its gains, in the units of the band's own grid.
+struct Path {
+    double delay = 0;       ///< Turns of phase from tone to tone.
+    double direction = 0;   ///< Turns of phase from antenna to antenna, at the carrier.
+    int level = 0;          ///< Halvings of power below the strongest path.
     bool ambiguous = false; ///< One of several directions that the uplink cannot tell apart.
 };
 
 /// What both ends know once the announcement has been heard.
 struct Model {
     Band band;
-    std::vector<Anchor> anchors;
-    bool published = false;  ///< The paper's method: one beam and one gain for each anchor.
+    std::vector<Path> paths;
+    bool published = false;  ///< The paper's method: one beam and one gain for each path.
     bool narrowband = false; ///< Every tone is steered as the carrier is.
     double snr = 1;          ///< The uplink's, for one tone and antenna.
-    double unannounced = 0;  ///< The share of the power that is expected to have no anchor.
+    double unannounced = 0;  ///< The share of the power that is expected outside these paths.
     int feedback_bits = 0;   ///< Zero if there is no budget.
 };
 
@@ -40,23 +41,30 @@ struct PilotGrid {
     std::size_t size() const { return tones.size() * repeats; }
 };
 
-/// An anchor's gains: that of its plane wave, then those of its spread in delay and angle.
+/// A path's gains: that of its plane wave, then those of its spread in delay and direction.
 using Gains = std::array<std::complex<double>, 6>;
 
-/// A channel as a sum over anchors.
+/// A channel as a sum over paths.
 struct Expansion {
-    std::vector<Anchor> anchors;
+    std::vector<Path> paths;
     std::vector<Gains> gains;
 };
 
 /// What a report tells the station.
 struct Report {
-    Expansion channel;       ///< The announced anchors, then those that the user found.
-    double common_delay = 0; ///< Turns from tone to tone; it adds to each anchor's.
+    Expansion channel;       ///< The announced paths, then those that the user found.
+    double common_delay = 0; ///< Adds to each path's.
     int terms = 0;           ///< Gains that got bits.
     double nmse = 1;         ///< The user's estimate of the error over the channel's power.
     bool mismatch = true;
     bool regularised = false;
+};
+
+/// The user's fit before it is rounded, for tests and for tuning.
+struct Fit {
+    Report report;
+    /// What the estimate of the error is a weighted sum of, each over the channel's power.
+    std::vector<double> error_parts;
 };
 
 /// Writes the [pilot, antenna] weights, each row of unit norm.
@@ -67,13 +75,17 @@ std::vector<std::uint8_t> estimate_gains(const Model& model, const PilotGrid& gr
                                          const std::complex<float>* weights,
                                          const std::complex<double>* received, bool common_delay);
 
+/// The same fit, with no bits spent on it.
+Fit fit_gains(const Model& model, const PilotGrid& grid, const std::complex<float>* weights,
+              const std::complex<double>* received, bool common_delay);
+
 /// Throws std::invalid_argument if the payload is too long, or its gains overflow a float.
 Report read_report(const Model& model, const std::vector<std::uint8_t>& payload);
 
 /// Writes the [subcarrier, antenna] channel, masked tones included.
 void reconstruct(const Model& model, const Report& report, std::complex<float>* channel);
 
-/// Whether the strong echoes of a channel are unlike plane waves on a calibrated array.
+/// Whether a channel's wavefronts are bent as uncalibrated chains or a near source bend them.
 bool bent_wavefronts(const Band& band, const Expansion& channel);
 
 } // namespace gr::fddcsi::downlink

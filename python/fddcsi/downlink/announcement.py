@@ -1,4 +1,7 @@
-"""The integers that the station announces, and their bytes: see docs/wire-formats.md."""
+"""Version 1 of the announcement, its integers and its bytes: see docs/wire-formats.md.
+
+It is frozen, with lib/downlink/version1/: stored messages rely on every number here.
+"""
 
 import struct
 import zlib
@@ -7,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import limits
 from ..core.link import Link
 from .framing import ANNOUNCEMENT
 
+MAX_PATHS = 256
 MAX_LEVEL = 31
 MAX_PRECISION = 31
 MAX_FEEDBACK_BYTES = 1000
@@ -18,13 +21,13 @@ MAX_FRACTION_BITS = 14
 SNR_LEVELS = range(-10, 22)
 
 
-class Anchor(NamedTuple):
+class AnnouncedPath(NamedTuple):
     """A quantised path. Its level sets the steps of its delay and sine."""
 
-    level: int  # halvings of power below the first anchor
+    level: int  # halvings of power below the first path
     delay: int
     sine: int
-    alias: bool  # another direction for the anchor before it
+    alias: bool  # another direction for the path before it
 
 
 class Announcement(NamedTuple):
@@ -38,13 +41,13 @@ class Announcement(NamedTuple):
     symbols: int
     feedback_bytes: int  # 0 for no budget
     snr: int  # of the uplink, in doublings
-    unannounced: int  # the share of the power without an anchor, in halvings
-    precision: int  # the first anchor's power over its quantisation error, in doublings
-    anchors: tuple[Anchor, ...]
+    unannounced: int  # the share of the power outside the announced paths, in halvings
+    precision: int  # the first path's power over its quantisation error, in doublings
+    paths: tuple[AnnouncedPath, ...]
 
 
 def steps(link: Link, precision: int, level: int) -> tuple[int, int]:
-    """An anchor's steps in one resolution cell of delay, and from broadside to endfire."""
+    """A path's steps in one resolution cell of delay, and from broadside to endfire."""
     bits = min(max((precision - level) // 2, 2), MAX_FRACTION_BITS)
     return 1 << bits, link.antennas << bits if link.antennas > 1 else 0
 
@@ -65,7 +68,7 @@ def from_bytes(link: Link, data: bytes) -> Announcement:
 
 
 _BLANK = Announcement(0, False, False, False, False, 1, 1, 0, 0, 0, 0, 0, ())
-_BLANK_ANCHOR = Anchor(0, 0, 0, False)
+_BLANK_PATH = AnnouncedPath(0, 0, 0, False)
 
 
 class _Writer:
@@ -113,14 +116,14 @@ def _code(coder: _Writer | _Reader, link: Link, given: Announcement) -> Announce
     snr = coder.digit(given.snr, len(SNR_LEVELS), SNR_LEVELS[0])
     unannounced = coder.digit(given.unannounced, MAX_LEVEL + 1)
     precision = coder.digit(given.precision, MAX_PRECISION + 1)
-    count = _count(coder, len(given.anchors), limits.MAX_PATHS)
+    count = _count(coder, len(given.paths), MAX_PATHS)
     if pilot_type == 2 or not count:
         symbols = min(count, 1)
     elif published:
         symbols = count
     else:
-        symbols = 1 + _count(coder, given.symbols - 1, limits.MAX_PATHS - 1)
-    anchors = _code_anchors(coder, link, precision, given.anchors or (_BLANK_ANCHOR,) * count)
+        symbols = 1 + _count(coder, given.symbols - 1, MAX_PATHS - 1)
+    paths = _code_paths(coder, link, precision, given.paths or (_BLANK_PATH,) * count)
     return Announcement(
         given.sounding,
         published,
@@ -134,33 +137,33 @@ def _code(coder: _Writer | _Reader, link: Link, given: Announcement) -> Announce
         snr,
         unannounced,
         precision,
-        anchors,
+        paths,
     )
 
 
-def _code_anchors(
-    coder: _Writer | _Reader, link: Link, precision: int, given: tuple[Anchor, ...]
-) -> tuple[Anchor, ...]:
+def _code_paths(
+    coder: _Writer | _Reader, link: Link, precision: int, given: tuple[AnnouncedPath, ...]
+) -> tuple[AnnouncedPath, ...]:
     if not given:
         return ()
     tones = link.downlink_subcarriers
-    cells = [anchor.delay // steps(link, precision, anchor.level)[0] for anchor in given]
+    cells = [path.delay // steps(link, precision, path.level)[0] for path in given]
     first = coder.digit(min(cells), tones + 2, -(tones // 2) - 1)
     span = 1 + _count(coder, max(cells) - min(cells), tones + 1)
-    any_alias = coder.digit(any(anchor.alias for anchor in given), 2)
+    any_alias = coder.digit(any(path.alias for path in given), 2)
 
-    anchors: list[Anchor] = []
+    paths: list[AnnouncedPath] = []
     level = delay = 0
-    for anchor in given:
-        alias = bool(anchors and any_alias and coder.digit(anchor.alias, 2))
-        while anchors and not alias and level < MAX_LEVEL and coder.digit(anchor.level > level, 2):
+    for path in given:
+        alias = bool(paths and any_alias and coder.digit(path.alias, 2))
+        while paths and not alias and level < MAX_LEVEL and coder.digit(path.level > level, 2):
             level += 1
         delay_steps, sine_steps = steps(link, precision, level)
         if not alias:
-            delay = coder.digit(anchor.delay, span * delay_steps, first * delay_steps)
-        sine = coder.digit(anchor.sine, 2 * sine_steps + 1, -sine_steps)
-        anchors.append(Anchor(level, delay, sine, alias))
-    return tuple(anchors)
+            delay = coder.digit(path.delay, span * delay_steps, first * delay_steps)
+        sine = coder.digit(path.sine, 2 * sine_steps + 1, -sine_steps)
+        paths.append(AnnouncedPath(level, delay, sine, alias))
+    return tuple(paths)
 
 
 @lru_cache(maxsize=8)

@@ -1,5 +1,7 @@
 """A sounding's downlink pilots, as both ends know them."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -15,8 +17,13 @@ from .comb import regular_tones, scattered_tones
 from .framing import report_context
 
 MAX_MIXED_PILOTS = 1 << 14  # unless one symbol has more; the fit's time grows with them
-MAX_MIXED_SYMBOLS = 32
+MAX_MIXED_SYMBOLS = 32  # they must fit the turnaround, and the channel must hold still
 MAX_PILOT_PRODUCTS = 1 << 24  # pilots × the greater of antennas and paths
+
+_BEAM_FLOOR = (
+    0.3  # of one element's gain: a path weaker than this in the control beam pulls no more
+)
+_BEAM_ROUNDS = 8  # the control beam need only leave no path in a null
 
 
 class PilotPlan:
@@ -44,7 +51,7 @@ class PilotPlan:
         _check_size(link, announced)
 
     @classmethod
-    def from_bytes(cls, link: Link, data: bytes) -> "PilotPlan":
+    def from_bytes(cls, link: Link, data: bytes) -> PilotPlan:
         """Raises ValueError if `data` is corrupt, of a newer version or for another link."""
         check_link(link)
         return cls(link, announcement.from_bytes(link, data), bytes(data))
@@ -93,15 +100,15 @@ class PilotPlan:
         if self.symbols:
             turns = np.sin(self.angle) * turns_per_sine(self.link.downlink)
             steering = np.exp(-2j * np.pi * np.outer(turns, np.arange(antennas) - antennas // 2))
-            worth = 2 ** (-np.array([anchor.level for anchor in self._announced.anchors]) / 2)
+            worth = 2 ** (-np.array([path.level for path in self._announced.paths]) / 2)
             weights = _covering_beam(steering, worth)
         return _frozen(weights.astype(np.complex64))
 
     @cached_property
     def _places(self) -> list[tuple[float, float]]:
-        """Each anchor's delay, in turns from tone to tone, and its sine."""
+        """Each path's delay, in turns from tone to tone, and its sine."""
         places = []
-        for level, delay, sine, _ in self._announced.anchors:
+        for level, delay, sine, _ in self._announced.paths:
             delay_steps, sine_steps = announcement.steps(
                 self.link, self._announced.precision, level
             )
@@ -123,16 +130,16 @@ class PilotPlan:
     @cached_property
     def _model(self) -> Any:
         announced, scale = self._announced, turns_per_sine(self.link.downlink)
-        aliases = [anchor.alias for anchor in announced.anchors] + [False]
-        anchors = [
-            (turns, sine * scale, anchor.level, anchor.alias or aliases[index + 1])
-            for index, (anchor, (turns, sine)) in enumerate(
-                zip(announced.anchors, self._places, strict=True)
+        aliases = [path.alias for path in announced.paths] + [False]
+        paths = [
+            (turns, sine * scale, path.level, path.alias or aliases[index + 1])
+            for index, (path, (turns, sine)) in enumerate(
+                zip(announced.paths, self._places, strict=True)
             )
         ]
         return _downlink.Model(
             self.link.downlink,
-            anchors,
+            paths,
             announced.published,
             announced.narrowband,
             2.0**announced.snr,
@@ -144,6 +151,11 @@ class PilotPlan:
 def check_link(link: Link) -> None:
     if not isinstance(link, Link):
         raise ValueError(f"link must be a Link, not {type(link).__name__}")
+    if not link.array.is_line:
+        raise ValueError(
+            "plan_pilots and PilotPlan need a uniform line of antennas with one polarisation; "
+            "for this array, use StationLoop and UserLoop"
+        )
 
 
 def check_plan(plan: PilotPlan) -> None:
@@ -165,9 +177,9 @@ def _check_size(link: Link, announced: Announcement) -> None:
     if not announced.published and announced.symbols > most_mixed_symbols(link, announced.comb):
         raise ValueError(f"the announcement's {announced.symbols} pilot symbols are too many")
     pilots = announced.symbols * len(regular_tones(link, announced.comb))
-    if pilots * max(link.antennas, len(announced.anchors)) > MAX_PILOT_PRODUCTS:
+    if pilots * max(link.antennas, len(announced.paths)) > MAX_PILOT_PRODUCTS:
         raise ValueError(
-            f"{pilots} pilots for {len(announced.anchors)} paths on {link.antennas} antennas are "
+            f"{pilots} pilots for {len(announced.paths)} paths on {link.antennas} antennas are "
             "too many; use a wider comb, fewer paths or pilot type 2"
         )
 
@@ -175,16 +187,16 @@ def _check_size(link: Link, announced: Announcement) -> None:
 def _covering_beam(
     steering: NDArray[np.complex128], worth: NDArray[np.float64]
 ) -> NDArray[np.complex128]:
-    """Climbs Σ worth · log(0.3 + gain towards each path), which leaves no path in a null."""
+    """Climbs Σ worth · log(floor + gain towards each path), which leaves no path in a null."""
     # Golden-ratio phases start it off any symmetry. einsum keeps a threaded BLAS out of it.
     pull = np.sqrt(worth) * np.exp(2j * np.pi * 0.618 * np.arange(len(worth)) ** 2)
     weights = np.zeros(steering.shape[1], complex)
-    for _ in range(8):
+    for _ in range(_BEAM_ROUNDS):
         step = np.einsum("p,pm->m", pull, steering.conj())
         weights += step / np.sqrt(np.sum(abs(step) ** 2))
         weights /= np.sqrt(np.sum(abs(weights) ** 2))
         response = np.einsum("pm,m->p", steering, weights)
-        pull = worth * response / (0.3 + abs(response) ** 2)
+        pull = worth * response / (_BEAM_FLOOR + abs(response) ** 2)
     return weights
 
 

@@ -11,13 +11,14 @@ from ..core.checks import one_of, whole_number
 from ..core.link import Link
 from ..estimation import Paths
 from . import announcement
-from .announcement import Anchor, Announcement
+from .announcement import AnnouncedPath, Announcement
 from .comb import confuses, regular_tones
 from .framing import SOUNDINGS
 from .plan import PilotPlan, check_link, most_mixed_symbols, turns_per_sine
 
 METHODS = ("enhanced", "published")
 
+_LEAST_BITS = 16  # with fewer, not even one gain fits beside the report's header
 _LEAST_SYMBOLS = 4  # a budget does not take Type 1 below this
 _PILOTS_PER_PATH = 24  # nor below four pilots for each term
 _NOISE_OVER_ROUNDING = 0.25  # in one gain, before the beams' own gain lowers it
@@ -25,7 +26,12 @@ _FADING_MARGIN = 2  # a path further below the water level seldom repays its ann
 _MOST_UNEXPLAINED = 0.05  # of the uplink's power, beyond its noise
 
 _MISSED_SHARE = 0.7  # of the paths under the threshold; the fit takes up the rest
+_DETECTION_MARGIN = 6  # the estimator's threshold, over the log of the number of cells
+_DIFFUSE_FACTOR = 1.5  # on the remainder's amplitude: from 44% unexplained, none of it is spread
 _MOST_ALIASES = 4  # on each side
+_NEIGHBOUR_PULL = 0.1  # beamwidths by which an unresolved neighbour may move a path
+_MOST_DOUBT = 0.5  # beamwidths; a path further off would not have been detected there
+_PRECISION_MARGIN = 8  # a path's place is rounded this far below the error in its gain
 
 
 class _Uplink(NamedTuple):
@@ -54,21 +60,22 @@ def plan_pilots(
             carry what they add; 2 takes one in all.
         comb: One tone in this many carries a pilot.
         feedback_bits: The report takes at most `feedback_bits // 8` bytes and 8 of framing.
-            With None it takes what it needs to add next to no error.
+            With None or 0 it takes what it needs to add next to no error.
         sounding: A number that the announcement and the report carry, modulo 65536.
         method: "published" is the paper's: one beam and one least-squares gain for each path.
     """
     check_link(link)
     check_paths(paths)
-    if len(paths) > limits.MAX_PATHS:
-        raise ValueError(f"{len(paths)} paths are over the limit of {limits.MAX_PATHS}")
+    check_link(paths.link)
+    if len(paths) > announcement.MAX_PATHS:
+        raise ValueError(f"{len(paths)} paths are over the limit of {announcement.MAX_PATHS}")
     pilot_type = whole_number("pilot_type", pilot_type, 1, 2)
     comb = min(whole_number("comb", comb, 1, limits.MAX_SUBCARRIERS), link.downlink_subcarriers)
     sounding = whole_number("sounding", sounding, 0, 2**64 - 1) % SOUNDINGS
     published = one_of("method", method, METHODS) == "published"
     feedback_bytes = 0
-    if feedback_bits is not None:
-        feedback_bytes = whole_number("feedback_bits", feedback_bits, 16, 2**31) // 8
+    if feedback_bits is not None and whole_number("feedback_bits", feedback_bits, 0, 2**31):
+        feedback_bytes = whole_number("feedback_bits", feedback_bits, _LEAST_BITS, 2**31) // 8
         feedback_bytes = min(feedback_bytes, announcement.MAX_FEEDBACK_BYTES)
 
     uplink = _survey(paths)
@@ -77,10 +84,11 @@ def plan_pilots(
     kept = sum(published or share * _FADING_MARGIN >= water for share in uplink.shares)
     unannounced = sum(uplink.shares[kept:]) + _undetected(paths, uplink)
     strongest = uplink.shares[0] if kept else 1.0
+    gain_error = max(uplink.path_noise, water / _PRECISION_MARGIN)
     precision = _doublings(
-        8 * strongest / max(uplink.path_noise, water / 8), 0, announcement.MAX_PRECISION
+        _PRECISION_MARGIN * strongest / gain_error, 0, announcement.MAX_PRECISION
     )
-    anchors = _anchors(link, paths, uplink, kept, precision, with_aliases=not published)
+    quantised = _quantise(link, paths, uplink, kept, precision, with_aliases=not published)
 
     symbols = min(kept, 1) if pilot_type == 2 else kept
     if pilot_type == 1 and not published:
@@ -88,14 +96,15 @@ def plan_pilots(
         symbols = math.ceil(min(useful / len(regular_tones(link, comb)), len(uplink.order)))
         symbols = max(symbols, min(len(uplink.order), _LEAST_SYMBOLS))
         symbols = min(symbols, most_mixed_symbols(link, comb))
-    cells = paths.delay[uplink.order[:kept]] * link.subcarrier_spacing * link.downlink_subcarriers
+    bandwidth = link.subcarrier_spacing * link.downlink_subcarriers
     snr_levels = announcement.SNR_LEVELS
     announced = Announcement(
         sounding=sounding,
         published=published,
         narrowband=published and paths.narrowband,
         mismatch=uplink.unexplained > _MOST_UNEXPLAINED or _bent(paths),
-        scattered=not published and confuses(link, comb, cells),
+        scattered=not published
+        and confuses(link, comb, paths.delay[uplink.order[:kept]] * bandwidth),
         pilot_type=pilot_type,
         comb=comb,
         symbols=symbols,
@@ -103,7 +112,7 @@ def plan_pilots(
         snr=_doublings(1 / uplink.noise, snr_levels[0], snr_levels[-1]),
         unannounced=-_doublings(unannounced, -announcement.MAX_LEVEL, 0),
         precision=precision,
-        anchors=anchors,
+        paths=quantised,
     )
     return PilotPlan(link, announced, announcement.to_bytes(link, announced))
 
@@ -158,15 +167,16 @@ def _undetected(paths: Paths, uplink: _Uplink) -> float:
     Those beside a stronger path do not count, since its spread terms cover their like.
     """
     band = paths.link.uplink
-    threshold = (math.log(band.subcarriers * band.antennas) + 6) * uplink.path_noise
-    cells = (paths.delay[uplink.order] * band.subcarriers * band.subcarrier_spacing).tolist()
+    threshold = (math.log(band.subcarriers * band.antennas) + _DETECTION_MARGIN) * uplink.path_noise
+    delays = paths.delay[uplink.order].tolist()
+    resolution = 1 / (band.subcarriers * band.subcarrier_spacing)
     per_neper = sum(
         min(threshold / share, 1)
         for index, share in enumerate(uplink.shares)
-        if all(abs(cells[index] - stronger) > 1 for stronger in cells[:index])
+        if all(abs(delays[index] - stronger) > resolution for stronger in delays[:index])
     )
     # The fainter the remainder, the more of it is the paths' own spread, which the user fits.
-    diffuse = uplink.unexplained * min(1.5 * math.sqrt(uplink.unexplained), 1)
+    diffuse = uplink.unexplained * min(_DIFFUSE_FACTOR * math.sqrt(uplink.unexplained), 1)
     return _MISSED_SHARE * per_neper * threshold + diffuse
 
 
@@ -180,11 +190,11 @@ def _bent(paths: Paths) -> bool:
     )
 
 
-def _anchors(
+def _quantise(
     link: Link, paths: Paths, uplink: _Uplink, kept: int, precision: int, with_aliases: bool
-) -> tuple[Anchor, ...]:
-    anchors: list[Anchor] = []
-    room = limits.MAX_PATHS - kept if with_aliases and link.antennas > 1 else 0
+) -> tuple[AnnouncedPath, ...]:
+    quantised: list[AnnouncedPath] = []
+    room = announcement.MAX_PATHS - kept if with_aliases and link.antennas > 1 else 0
     delays, angles = paths.delay.tolist(), paths.angle.tolist()
     for index, share in zip(uplink.order[:kept], uplink.shares, strict=False):
         level = _doublings(uplink.shares[0] / share, 0, announcement.MAX_LEVEL)
@@ -194,16 +204,18 @@ def _anchors(
         sine = math.sin(angles[index])
         aliases = _aliases(link, sine, uplink.path_noise / share)[:room] if room else []
         room -= len(aliases)
-        anchors.append(Anchor(level, delay, round(sine * sine_steps), False))
-        anchors += [Anchor(level, delay, round(alias * sine_steps), True) for alias in aliases]
-    return tuple(anchors)
+        quantised.append(AnnouncedPath(level, delay, round(sine * sine_steps), False))
+        quantised += [
+            AnnouncedPath(level, delay, round(alias * sine_steps), True) for alias in aliases
+        ]
+    return tuple(quantised)
 
 
 def _aliases(link: Link, sine: float, noise_over_power: float) -> list[float]:
     """The other sines that turn the phase across the array as `sine` does in the uplink."""
     period = 1 / turns_per_sine(link.uplink)
     # In beamwidths: an unresolved neighbour's pull, and three deviations of the noise's.
-    doubt = min(0.1 + 3 * math.sqrt(6 * noise_over_power) / (2 * math.pi), 0.5)
+    doubt = min(_NEIGHBOUR_PULL + 3 * math.sqrt(6 * noise_over_power) / (2 * math.pi), _MOST_DOUBT)
     edge = 1 + doubt * period / link.antennas
     if period - abs(sine) >= edge:
         return []

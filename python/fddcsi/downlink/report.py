@@ -1,5 +1,7 @@
 """The user's side: from received pilots to the report that goes back."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -28,7 +30,7 @@ class GainReport:
         self._payload = payload
 
     @classmethod
-    def from_bytes(cls, plan: PilotPlan, data: bytes) -> "GainReport":
+    def from_bytes(cls, plan: PilotPlan, data: bytes) -> GainReport:
         """Raises ValueError if `data` is corrupt, of a newer version or for another plan."""
         check_plan(plan)
         sounding, payload = REPORT.open(data, plan._crc)
@@ -58,7 +60,7 @@ class GainReport:
 
     @property
     def found_paths(self) -> int:
-        return max(self._content.anchors - len(self._plan.delay), 0)
+        return max(self._content.paths - len(self._plan.delay), 0)
 
     @cached_property
     def _content(self) -> Any:

@@ -10,12 +10,14 @@ namespace gr::fddcsi::downlink
 namespace
 {
 
+// The power expected of a path's slope across the array, over its own.
 constexpr double difference_beam_power = 0.01;
 // In units of the noise in one uplink gain: the spread that a lone path may have unnoticed.
 constexpr double unnoticed_spread = 3;
+// Both ends must stop at the same round, so there is no test for convergence.
 constexpr int sharing_rounds = 6;
 
-/// The share of the power that goes everywhere, so that the user hears paths without an anchor.
+/// The share of the power that goes everywhere, so that the user hears unannounced paths.
 /// A small array gives up little for it, since its beams are wide anyway.
 double broadcast_share(int antennas)
 {
@@ -29,7 +31,7 @@ public:
     Scrambler()
     {
         for (int bits = 0; bits < 16; ++bits)
-            for (int lane = 0; lane < block_tones; ++lane)
+            for (int lane = 0; lane < block_lanes; ++lane)
                 d_signs[bits][lane] = bits >> lane & 1 ? -1 : 1;
     }
 
@@ -55,45 +57,45 @@ private:
 };
 
 /// Any real spread makes the uplink find more paths at about the same delay. This is their share
-/// of the power, with what it could have overlooked; `total` is the anchors' power.
-double most_spread(const Model& model, const Anchor& anchor, double total)
+/// of the power, with what it could have overlooked; `total` is all the paths' power.
+double most_spread(const Model& model, const Path& path, double total)
 {
     const Band& band = model.band;
     double spread =
         unnoticed_spread / (model.snr * band.subcarriers * band.antennas) + model.unannounced;
-    for (const Anchor& other : model.anchors) {
-        const double cells = (other.per_tone - anchor.per_tone) * band.subcarriers;
-        if (&other != &anchor)
-            spread += std::exp2(-other.level - cells * cells * M_LOG2E) / total;
+    for (const Path& other : model.paths) {
+        const double apart = (other.delay - path.delay) * band.subcarriers;
+        if (&other != &path)
+            spread += std::exp2(-other.level - apart * apart * M_LOG2E) / total;
     }
     return spread;
 }
 
-/// The amplitudes of each anchor's sum and difference beams. Each round moves power to the beams
+/// The amplitudes of each path's sum and difference beams. Each round moves power to the beams
 /// that lower the expected error most; all of it is smooth, so rounding cannot tip a choice.
 std::vector<double> beam_amplitudes(const Model& model, double pilots)
 {
     const int antennas = model.band.antennas;
-    const std::size_t anchors = model.anchors.size(), beams = 2 * anchors;
+    const std::size_t paths = model.paths.size(), beams = 2 * paths;
     const double broadcast = broadcast_share(antennas);
     const auto shapes = array_shapes(antennas);
     std::vector<std::vector<Complex>> directions;
     double sum = 0;
-    for (const Anchor& anchor : model.anchors) {
-        directions.push_back(steering(antennas, anchor.per_antenna));
-        sum += std::exp2(-anchor.level);
+    for (const Path& path : model.paths) {
+        directions.push_back(steering(antennas, path.direction));
+        sum += std::exp2(-path.level);
     }
     std::vector<double> overlap(beams * beams), prior(beams);
-    for (std::size_t left = 0; left < anchors; ++left) {
-        prior[2 * left] = std::exp2(-model.anchors[left].level) / sum;
+    for (std::size_t left = 0; left < paths; ++left) {
+        prior[2 * left] = std::exp2(-model.paths[left].level) / sum;
         prior[2 * left + 1] = 1 / (1 / (prior[2 * left] * difference_beam_power) +
-                                   1 / most_spread(model, model.anchors[left], sum));
+                                   1 / most_spread(model, model.paths[left], sum));
         for (std::size_t right = 0; right <= left; ++right) {
             const auto products = correlate(shapes, directions[left], directions[right]);
             for (int a = 0; a < 2; ++a)
                 for (int b = 0; b < 2; ++b)
                     overlap[(2 * left + a) * beams + 2 * right + b] =
-                        overlap[(2 * right + b) * beams + 2 * left + a] = std::norm(products[a][b]);
+                        overlap[(2 * right + b) * beams + 2 * left + a] = std::norm(products(a, b));
         }
     }
     const auto through_overlap = [&](const std::vector<double>& values, std::size_t beam) {
@@ -136,51 +138,51 @@ void write_normalised(const Block* antennas, int count, int pilots, std::complex
 class MixedBeams
 {
 public:
-    MixedBeams(const Model& model, const PilotGrid& grid, const std::vector<PlaneWave>& waves)
-        : d_waves(waves), d_amplitudes(beam_amplitudes(model, grid.size())),
-          d_shapes(array_shapes(model.band.antennas)), d_wave(model.band.antennas)
+    MixedBeams(const Model& model, const PilotGrid& grid,
+               const std::vector<PathResponse>& responses)
+        : d_responses(responses), d_amplitudes(beam_amplitudes(model, grid.size())),
+          d_shapes(array_shapes(model.band.antennas)), d_response(model.band.antennas)
     {
     }
 
     void operator()(int block, Row& pilots)
     {
-        const std::size_t antennas = d_wave.size();
-        const Lanes broadcast = Lanes{} + std::sqrt(broadcast_share(antennas));
+        const std::size_t antennas = d_response.size();
+        const Lanes everywhere = broadcast(std::sqrt(broadcast_share(antennas)));
         for (Block& weight : pilots)
-            weight = d_scrambler.next() * broadcast;
-        for (std::size_t anchor = 0; anchor < d_waves.size(); ++anchor) {
-            d_waves[anchor].write(block, d_wave);
+            weight = d_scrambler.next() * everywhere;
+        for (std::size_t path = 0; path < d_responses.size(); ++path) {
+            d_responses[path].write(block, d_response.data());
             for (std::size_t first = 0; first < pilots.size(); first += antennas) {
-                const Block sum = d_scrambler.next() * (Lanes{} + d_amplitudes[2 * anchor]);
-                const Block difference =
-                    d_scrambler.next() * (Lanes{} + d_amplitudes[2 * anchor + 1]);
+                const Block sum = d_scrambler.next() * broadcast(d_amplitudes[2 * path]);
+                const Block difference = d_scrambler.next() * broadcast(d_amplitudes[2 * path + 1]);
                 for (std::size_t antenna = 0; antenna < antennas; ++antenna)
                     pilots[first + antenna] =
-                        add_matched(pilots[first + antenna], d_wave[antenna],
-                                    sum + difference * (Lanes{} + d_shapes[antenna][1]));
+                        add_matched(pilots[first + antenna], d_response[antenna],
+                                    sum + difference * broadcast(d_shapes[antenna][1]));
             }
         }
     }
 
 private:
-    const std::vector<PlaneWave>& d_waves;
+    const std::vector<PathResponse>& d_responses;
     std::vector<double> d_amplitudes;
     ArrayShapes d_shapes;
-    Row d_wave;
+    Row d_response;
     Scrambler d_scrambler;
 };
 
 /// The paper's: a beam for each symbol or, if there is one symbol, the beams in turn on its tones.
-void single_beams(const std::vector<PlaneWave>& waves, int repeats, int block, Row& pilots)
+void single_beams(const std::vector<PathResponse>& responses, int repeats, int block, Row& pilots)
 {
-    Row wave(pilots.size() / repeats);
+    Row response(pilots.size() / repeats);
     for (int repeat = 0; repeat < repeats; ++repeat)
-        for (int lane = 0; lane < block_tones; ++lane) {
-            const int beam = repeats > 1 ? repeat : block * block_tones + lane;
-            waves[beam % waves.size()].write(block, wave);
-            for (std::size_t antenna = 0; antenna < wave.size(); ++antenna)
-                set(pilots[repeat * wave.size() + antenna], lane,
-                    std::conj(get(wave[antenna], lane)));
+        for (int lane = 0; lane < block_lanes; ++lane) {
+            const int beam = repeats > 1 ? repeat : block * block_lanes + lane;
+            responses[beam % responses.size()].write(block, response.data());
+            for (std::size_t antenna = 0; antenna < response.size(); ++antenna)
+                set(pilots[repeat * response.size() + antenna], lane,
+                    std::conj(get(response[antenna], lane)));
         }
 }
 
@@ -190,11 +192,11 @@ void write_weights(const PilotGrid& grid, int antennas, Beams beams, std::comple
     Row pilots(static_cast<std::size_t>(grid.repeats) * antennas);
     const int tones = static_cast<int>(grid.tones.size());
     simd::dispatch([&](auto) {
-        for (int tone = 0; tone < tones; tone += block_tones) {
-            beams(tone / block_tones, pilots);
+        for (int tone = 0; tone < tones; tone += block_lanes) {
+            beams(tone / block_lanes, pilots);
             for (std::size_t repeat = 0; repeat < pilots.size() / antennas; ++repeat)
                 write_normalised(&pilots[repeat * antennas], antennas,
-                                 std::min(block_tones, tones - tone),
+                                 std::min(block_lanes, tones - tone),
                                  weights + (repeat * tones + tone) * antennas);
         }
     });
@@ -205,21 +207,21 @@ void write_weights(const PilotGrid& grid, int antennas, Beams beams, std::comple
 void pilot_weights(const Model& model, const PilotGrid& grid, std::complex<float>* weights)
 {
     const int antennas = model.band.antennas;
-    if (antennas == 1 || model.anchors.empty()) {
+    if (antennas == 1 || model.paths.empty()) {
         std::fill_n(weights, grid.size() * antennas, 1 / std::sqrt(1.0f * antennas));
         return;
     }
     const Tones tones(model.band, grid.tones);
-    std::vector<PlaneWave> waves;
-    for (const Anchor& anchor : model.anchors)
-        waves.emplace_back(model, tones, Anchor{0, anchor.per_antenna});
+    std::vector<PathResponse> responses;
+    for (const Path& path : model.paths)
+        responses.emplace_back(model, tones, Path{0, path.direction});
     const auto published = [&](int block, Row& pilots) {
-        single_beams(waves, grid.repeats, block, pilots);
+        single_beams(responses, grid.repeats, block, pilots);
     };
     if (model.published)
         write_weights(grid, antennas, published, weights);
     else
-        write_weights(grid, antennas, MixedBeams(model, grid, waves), weights);
+        write_weights(grid, antennas, MixedBeams(model, grid, responses), weights);
 }
 
 } // namespace gr::fddcsi::downlink

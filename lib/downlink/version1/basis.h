@@ -3,21 +3,22 @@
 #pragma once
 
 #include "downlink/cholesky.h"
-#include "downlink/terms.h"
+#include "downlink/version1/terms.h"
 
 namespace gr::fddcsi::downlink
 {
 
-/// The mean over usable tones and antennas of each term's conjugate times each other term.
+/// The mean over usable tones and antennas of each term's conjugate times each other term,
+/// as a lower triangle.
 ///
 /// Squint is averaged over the band, which splits the mean into one over each axis.
-Matrix channel_gram(const Model& model, const std::vector<Anchor>& anchors,
+Matrix channel_gram(const Model& model, const std::vector<Path>& paths,
                     const std::vector<Term>& terms);
 
 /// Gram-Schmidt in the terms' order, softened so that nearly dependent terms stay harmless.
-/// Unlike eigenvectors, it is a smooth function of the anchors, with no signs or ties to settle.
+/// Unlike eigenvectors, it is a smooth function of the paths, with no signs or ties to settle.
 Cholesky report_basis(const Matrix& channel_gram);
 
-Expansion expand(std::vector<Anchor> anchors, const std::vector<Term>& terms, const Vector& gains);
+Expansion expand(std::vector<Path> paths, const std::vector<Term>& terms, const Vector& gains);
 
 } // namespace gr::fddcsi::downlink

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "downlink/payload.h"
+#include "downlink/version1/payload.h"
 
 namespace gr::fddcsi::downlink
 {
@@ -10,8 +10,10 @@ namespace
 constexpr std::size_t most_bytes = 1000;
 // A budget leaves out this much of the payload, which with the framing makes 8 bytes.
 constexpr std::size_t header_bytes = 2;
+// A common delay is likely to lie within this many resolution cells around zero.
 constexpr int near_cells = 32;
-constexpr int found_anchor_steps = 4;
+// A found path is expected this far below the strongest, but no weaker than is worth sending.
+constexpr int found_below_top_steps = 14, least_found_steps = 4;
 
 /// A signed delay of `grid` steps to a cell, which is more likely near zero.
 template <typename Coder>
@@ -32,7 +34,7 @@ void code_header(Coder& coder, const Model& model, Payload& payload)
     code_flag(coder, payload.mismatch, 2);
     code_flag(coder, payload.regularised, 1);
     code_uniform(coder, payload.spacing, Payload::spacings, -Payload::spacings / 2);
-    code_count(coder, payload.loudness, Payload::most_loudness, 12);
+    code_count(coder, payload.top_power, Payload::most_top_power, 12);
     code_count(coder, payload.accuracy, Payload::most_accuracy, 14);
     bool delayed = payload.common_delay != 0;
     code_flag(coder, delayed, 8);
@@ -53,7 +55,7 @@ template <typename Coder>
 void code_payload(Coder& coder, const Model& model, Payload& payload)
 {
     code_header(coder, model, payload);
-    Predictor predictor(model, payload.loudness);
+    Predictor predictor(model, payload.top_power);
     std::size_t coded = 0;
     const auto code_terms = [&](const std::vector<Term>& terms) {
         payload.points.resize(std::max(payload.points.size(), coded + terms.size()));
@@ -71,43 +73,45 @@ void code_payload(Coder& coder, const Model& model, Payload& payload)
             break;
         payload.found.resize(std::max(payload.found.size(), index + 1));
         code_found(coder, model, payload.found[index]);
-        code_terms(found_terms(model, static_cast<int>(model.anchors.size() + index)));
+        code_terms(found_terms(model, static_cast<int>(model.paths.size() + index)));
     }
 }
 
 } // namespace
 
-Predictor::Predictor(const Model& model, int loudness)
-    : d_antennas(model.band.antennas), d_announced(static_cast<int>(model.anchors.size()))
+Predictor::Predictor(const Model& model, int top_power)
+    : d_antennas(model.band.antennas), d_announced(static_cast<int>(model.paths.size()))
 {
-    for (const Anchor& anchor : model.anchors)
-        d_anchor_steps.push_back(Payload::loudness_steps * loudness - 2 * anchor.level);
-    d_anchor_steps.resize(d_announced + max_found,
-                          std::max(found_anchor_steps, Payload::loudness_steps * loudness - 14));
+    for (const Path& path : model.paths)
+        d_path_steps.push_back(Payload::top_power_steps * top_power - 2 * path.level);
+    d_path_steps.resize(
+        d_announced + max_found,
+        std::max(least_found_steps, Payload::top_power_steps * top_power - found_below_top_steps));
 }
 
 int Predictor::expected(const Term& term) const
 {
     const int bias = d_bias[term.kind] + (term.kind ? d_spread_bias : 0);
-    return d_anchor_steps[term.anchor] + expected_steps(term.kind, d_antennas) + bias / 16;
+    return d_path_steps[term.path] + expected_steps(term.kind, d_antennas) + bias / 16;
 }
 
 void Predictor::update(const Term& term, const Point& point)
 {
     // From -64 to 64: the point's rank among the shells, whose mean is 0 if predictions are right.
     const int shell = shell_of(point.ring()), predicted = expected(term);
-    const int surprise =
+    const int rank =
         (slots_inside(shell, predicted) + slots_inside(shell + 1, predicted) - shell_slots) /
         (shell_slots / 64);
+    // Each bias follows the ranks by steps that shrink to a floor as more points are seen.
     if (term.kind) {
-        d_bias[term.kind] += 4 * surprise / std::min(3 + d_seen[term.kind]++, 12);
-        d_spread_bias += 4 * surprise / std::min(3 + d_spread_seen++, 24);
+        d_bias[term.kind] += 4 * rank / std::min(3 + d_seen[term.kind]++, 12);
+        d_spread_bias += 4 * rank / std::min(3 + d_spread_seen++, 24);
         return;
     }
-    d_bias[0] += 4 * surprise / std::min(8 + d_seen[0]++, 16);
-    int& steps = d_anchor_steps[term.anchor];
+    d_bias[0] += 4 * rank / std::min(8 + d_seen[0]++, 16);
+    int& steps = d_path_steps[term.path];
     if (shell)
-        steps = term.anchor < d_announced ? (steps + shell_steps(shell)) / 2 : shell_steps(shell);
+        steps = term.path < d_announced ? (steps + shell_steps(shell)) / 2 : shell_steps(shell);
 }
 
 std::size_t payload_limit(const Model& model)

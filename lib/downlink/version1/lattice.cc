@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "downlink/lattice.h"
+#include "downlink/version1/lattice.h"
 
 #include <array>
 
