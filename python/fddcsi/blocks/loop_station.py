@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..calibration import Calibration
 from ..core.bounded import BoundedDict
-from ..core.checks import one_of
+from ..core.checks import finite_number, one_of
 from ..core.link import Link
 from ..downlink import Reconstruction
 from ..precoding.frames import Symbols, precode
@@ -28,6 +28,7 @@ from .pdu import DeviceTime, Meta, read_dict, read_pdu, require, to_pmt
 from .reconstructor import MAX_WAITING
 from .roster import Roster, Verdict
 from .settings import PilotSettings
+from .turns import MAX_USERS
 
 _PAUSE_AT_CLOCK_RESET = 3600.0  # seconds: long enough for nothing to be predicted across it
 
@@ -172,22 +173,23 @@ class LoopStation(MessageBlock, PilotSettings):
 
     def _take_holders_report(self, meta: Meta, report: bytes) -> None:
         user = user_number(meta, self._users)
-        if "sender" not in meta or self._roster.holds(user, meta["sender"]):
+        if "sender" not in meta or self._roster.holds(user, require(meta, "sender", int)):
             self._take_report(user, report, meta)
         else:
             self.reporting.warn("unmatched", f"a report came from a radio that is not user {user}")
 
     def _take_sounding(self, meta: Meta, channel: NDArray[np.complex64]) -> None:
-        user = meta.get("user", 0)
-        time = self._seconds(require(meta, "rx_time", DeviceTime)) + meta.get("pilot_delay", 0.0)
-        if meta.get("collided"):
+        user = user_number(meta, MAX_USERS)
+        time = self._seconds(require(meta, "rx_time", DeviceTime))
+        time += finite_number("pilot_delay", meta.get("pilot_delay", 0.0))
+        if meta.get("collided") is True:
             self.joining.warn("collisions", f"another radio sent at the same time as user {user}")
-        if not 0 <= user < self._users or not self._is_in_turn(user, meta):
+        if user >= self._users or not self._is_in_turn(user, meta):
             self.joining.warn(
                 "out_of_turn", f"user {user} sent out of turn; give it users={self._users}"
             )
             return
-        verdict = self._roster.hear(user, meta.get("sender", 0), time)
+        verdict = self._roster.hear(user, require(meta, "sender", int), time)
         if verdict is Verdict.DUPLICATE:
             self.joining.warn("duplicates", f"two radios call themselves user {user}")
         if verdict in (Verdict.DUPLICATE, Verdict.WAITING):

@@ -23,13 +23,19 @@ from ._results import print_json
 from ._simulation_report import SimulationReport
 
 _SOUNDINGS = 100  # a predictor needs a few dozen to settle
-_UNRELATED_SOUNDINGS = 20
+_FEW_SOUNDINGS = 20  # where there is nothing to predict, or each takes seconds
+_LARGE_ARRAY = 64
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     setup.add_arguments(parser)
     add = parser.add_argument_group("run and output").add_argument
-    add("--soundings", type=int, metavar="N", help="(default: 100, or 20 of the random scene)")
+    add(
+        "--soundings",
+        type=int,
+        metavar="N",
+        help="(default: 100; 20 if random, or on large arrays)",
+    )
     add("--seed", type=int, default=0, metavar="S", help="(default: 0)")
     add("--json", action="store_true", help="print only JSON, and plot only if --plot is given")
     add("--plot", metavar="FILE", help="(default: fddcsi-demo.png, numbered if that exists)")
@@ -37,15 +43,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    soundings = arguments.soundings
-    if soundings is None:
-        soundings = _UNRELATED_SOUNDINGS if arguments.scene == "random" else _SOUNDINGS
-    whole_number("--soundings", soundings, 1, 10**7)
     users = checked_users(arguments.users)
     plot = arguments.plot or (None if arguments.json else _unused_plot_name())
     if plot:
         plots.check_figure_path(plot, arguments.force)
     link, options = setup.link_and_options(arguments)
+    soundings = arguments.soundings
+    if soundings is None:
+        few = arguments.scene == "random" or link.antennas > _LARGE_ARRAY
+        soundings = _FEW_SOUNDINGS if few else _SOUNDINGS
+    whole_number("--soundings", soundings, 1, 10**7)
     scene, scene_settings = setup.scene(arguments)
     setup.check_memory(link, users)
     air = {"snr_db": arguments.snr, "radio": arguments.radio, "seed": arguments.seed}
@@ -103,7 +110,7 @@ class _Progress:
     def __init__(self, soundings: int) -> None:
         self._soundings = soundings
         self._in_place = sys.stderr.isatty()
-        self._interval = 0.2 if self._in_place else 3.0  # seconds
+        self._interval = 0.2 if self._in_place else 2.0  # seconds
         self._shown = time.monotonic()
 
     def __call__(self, completed: int) -> None:
