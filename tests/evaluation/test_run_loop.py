@@ -76,6 +76,12 @@ def test_any_array_is_served(name):
     assert len(result.paths) == 2 and result.report_bytes <= 24
 
 
+@pytest.mark.parametrize("name", ["line", "2x2"])
+def test_a_channel_lost_in_noise_gives_flagged_zeros(name):
+    result = fddcsi.run_loop(*on_array(name), snr_db=-60)
+    assert not len(result.paths) and result.nmse_db == 0 and result.csi.model_mismatch
+
+
 def test_what_needs_a_line_says_so():
     link, uplink, downlink = on_array("2x2")
     with pytest.raises(ValueError, match="needs a uniform line"):

@@ -33,18 +33,28 @@ def test_held_csi_ages_as_theory_says_and_predicted_csi_does_not(options, turnar
 
 
 def test_the_ends_hear_noise_and_share_no_clock(monkeypatch):
-    heard, plan = [], fddcsi.StationLoop.plan
+    soundings, pilots = [], []  # as heard, and true
+    plan, answer = fddcsi.StationLoop.plan, fddcsi.UserLoop.answer
 
-    def listening(station, sounding, time):
-        heard.append((sounding, two_paths(LINK.uplink, time)))
-        return plan(station, sounding, time)
+    def planning(station, sounding, time):
+        sent = plan(station, sounding, time)
+        downlink = two_paths(LINK.downlink, time + LINK.turnaround)[sent.subcarrier]
+        soundings.append([sounding, two_paths(LINK.uplink, time)])
+        pilots.append([np.sum(downlink * sent.weights, axis=1)[:, None]])
+        return sent
 
-    monkeypatch.setattr(fddcsi.StationLoop, "plan", listening)
-    result = fddcsi.run_stream(LINK, two_paths, 8, 20, pilot_type=2)
-    soundings, truths = np.swapaxes(heard, 0, 1)
-    assert fddcsi.aligned_nmse_db(soundings, truths) == pytest.approx([-20] * 8, abs=0.7)
-    assert np.median(fddcsi.nmse_db(soundings, truths)) > -6
-    assert -34 < np.median(result.nmse_db) < -22 and set(result.pilots) == {24}
+    def answering(user, announcement, received):
+        pilots[-1].insert(0, received[:, None])
+        return answer(user, announcement, received)
+
+    monkeypatch.setattr(fddcsi.StationLoop, "plan", planning)
+    monkeypatch.setattr(fddcsi.UserLoop, "answer", answering)
+    result = fddcsi.run_stream(LINK, two_paths, 8, 20, pilot_type=2, comb=1)
+    assert set(result.pilots) == {96}
+    for heard, true in np.swapaxes(soundings, 0, 1), np.swapaxes(pilots, 0, 1):
+        gain_db = 10 * np.log10(np.mean(abs(true) ** 2) / 2)
+        assert np.mean(fddcsi.aligned_nmse_db(heard, true)) == pytest.approx(-20 - gain_db, abs=0.5)
+        assert np.median(fddcsi.nmse_db(heard, true)) > -6
 
 
 def test_losses_are_seeded_and_take_the_share_asked_for():

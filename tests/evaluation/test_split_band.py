@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio.fddcsi.evaluation.split_band import EQUAL_BYTES, METHODS, Bands, evaluate, split_bands
 from gnuradio.fddcsi.files.measurement import Measurement
 from support import physics
+from support.arrays import ARRAYS
+from support.links import make_link
 from support.measurements import ANGLE, CARRIER, GAIN, SPACING, channel, noise
 
 
@@ -56,6 +60,16 @@ def test_the_measurements_noise_is_not_taken_for_channel(antennas):
     sizes = np.reshape([score.feedback_bytes for score in scores], (6, 4))
     assert np.median(sizes[:, 0]) < 30 and np.all(sizes[:, 3] <= sizes[:, 1])
     assert np.median(sizes[:, 1] - sizes[:, 3]) <= 2
+
+
+def test_a_panels_csi_is_scored_after_one_delay_and_phase():
+    array = ARRAYS["2x2"]
+    band = make_link(antennas=None, array=array, subcarriers=256, subcarrier_spacing=SPACING).uplink
+    h = physics.response(band, [40e-9], [0.3], [1], elevation=[0.4])
+    h[128:] *= np.exp(2j - 2j * np.pi * band.offsets[128:, None] * 20e-9)
+    lab = replace(measurement(h + noise((1, 256, 4), 1e-3)), array=array)
+    (score,) = evaluate(lab, split_bands(lab), methods=["enhanced", "published"])
+    assert score.downlink_nmse_db == pytest.approx(-30, abs=1)
 
 
 def test_an_unknown_spacing_is_half_a_wavelength_at_the_measurements_carrier():

@@ -2,6 +2,8 @@
 
 import json
 import os
+import socket
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -143,6 +145,18 @@ def test_a_cluster_reproduces_as_this_machine_does(cluster, tmp_path):
         command = ["reproduce", "a4", "--trials", "2", "--output", str(tmp_path / name)]
         assert main([*command, *words]) == 0
     assert (tmp_path / "here/a4.csv").read_text() == (tmp_path / "there/a4.csv").read_text()
+
+
+def test_an_absent_scheduler_or_dask_is_named(monkeypatch):
+    monkeypatch.setattr(workers, "_CONNECTING_SECONDS", 0.1)
+    with socket.socket() as deaf:
+        deaf.bind((LOOPBACK, 0))
+        address = f"tcp://{LOOPBACK}:{deaf.getsockname()[1]}"
+        with pytest.raises(OSError, match="no Dask scheduler"), workers.dask_cluster(address):
+            pass
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(OSError, match="python3-distributed"), workers.dask_cluster(address):
+            pass
 
 
 def test_workers_of_another_release_are_refused(cluster, monkeypatch):

@@ -116,7 +116,7 @@ def _over_batch(
 ) -> Any:
     """One channel at a time on each core, so that a batch needs little memory beyond its input."""
     first, second = np.asarray(estimate), np.asarray(truth)
-    if max(first.ndim, second.ndim, np.ndim(mask) + 1) <= 2:
+    if max(first.ndim, second.ndim) <= 2 and (mask is None or np.ndim(mask) <= 1):
         return metric(*_masked_pair(first, second, mask))
     used = np.ones(second.shape[-2:-1], bool) if mask is None else np.atleast_1d(mask)
     try:

@@ -1,6 +1,7 @@
 """What the loops on known channels share: checked channels, pilots through them, and timing."""
 
 import time
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from ..core.metrics import Channel
 from ..downlink import PilotPlan
 from ..loop import LoopPlan
 
-Plan = PilotPlan | LoopPlan
+Plan: TypeAlias = PilotPlan | LoopPlan
 
 
 def checked_channel(name: str, band: Band, h: ArrayLike) -> Channel:

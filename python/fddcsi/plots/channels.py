@@ -122,7 +122,9 @@ def plot_csi(
         aligned = align(csi, truth, band.mask)
         label = f"Error (NMSE {nmse_db(aligned, truth, band.mask):.1f} dB)"
         curves.insert(0, (truth, {"label": "True channel", "color": "0.75", "linewidth": 4}))
-        curves.append((aligned - truth, {"label": label, "color": "C3", "linewidth": 1}))
+        curves.append(
+            (aligned - np.asarray(truth), {"label": label, "color": "C3", "linewidth": 1})
+        )
     ax = _axis(ax)
     for h, style in curves:
         power = np.mean(np.square(abs(np.asarray(h)[:, shown]), dtype=float), axis=1)
