@@ -73,8 +73,10 @@ def infer_downlink(paths: Paths) -> NDArray[np.complex64]:
     check_paths(paths)
     link = paths.link
     gap = link.downlink_carrier - link.uplink_carrier
-    gain = paths.gain * np.exp(-2j * np.pi * gap * paths.delay)
-    return channel_response(link.downlink, paths.delay, paths.angle, gain, paths.narrowband)
+    gain = (paths.gain.T * np.exp(-2j * np.pi * gap * paths.delay)).T
+    return channel_response(
+        link.downlink, paths.delay, paths.angle, gain, paths.narrowband, elevation=paths.elevation
+    )
 
 
 def with_verdict(channel: NDArray[np.complex64], *verdict: float | bool) -> Reconstruction:
