@@ -16,7 +16,7 @@ from gnuradio.fddcsi.cli import build_parser
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-RADIO_COMMAND = re.compile(r"fddcsi (station|user|calibrate)\b(?!.*--radio simulated)")
+RADIO_COMMAND = re.compile(r"fddcsi (station|user|calibrate|selftest)\b(?!.*--radio simulated)")
 
 RUNNER = """
 import subprocess

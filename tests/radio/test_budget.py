@@ -39,6 +39,14 @@ def test_following_the_advice_once_mends_the_link(preset, rx, tx, loss):
     assert not advice or (after.snr_db > 28 and after.level_dbfs < -28)
 
 
+@pytest.mark.parametrize("device", ["n310", "other"])
+def test_a_signal_that_is_too_strong_never_gets_more_gain(device):
+    setup = load_link_file("n310")
+    ends = [replace(radio, device=device) for radio in (setup.user, setup.station)]
+    advice = gain_advice(*ends, level_dbfs=-10, snr_db=25)  # distortion sets that SNR
+    assert "lower" in advice and "raise" not in advice
+
+
 def test_what_no_gain_can_mend_is_put_on_the_cables():
     setup = load_link_file("x310")
     assert "missing in the cables" in gain_advice(setup.user, setup.station, -100, -30)

@@ -146,6 +146,24 @@ def test_the_user_answers_a_station(build, device):
     assert device.arguments_of("sink", "set_center_freq")[-1][0].args == (2.42e9,)
 
 
+def test_two_users_each_receive_their_own_data(build):
+    text = LINK.format(1, 2, route="air") + "[loop]\nusers = 2\n"
+    top, far = build("usrp_two_users", text), build("usrp_data_user", text, user_number=1)
+    far.disconnect_all()  # its blocks join the station's flowgraph, and so its air
+    near = fddcsi.user_terminal(top.link, user=0, users=2)
+    air = fddcsi.fdd_channel(top.link, 25, scene=fddcsi.ClusterScene(speed=0), seed=2, users=2)
+    for port, user in enumerate((near, far.user)):
+        top.connect(user, (air, port), user)
+        top.msg_connect(user, "data", far.equalizer, "pdus")
+    for antenna in range(4):
+        top.connect((top.usrp_sink, antenna), (air, 2 + antenna), (top.usrp_source, antenna))
+    frames = collect(top, far.equalizer, "pdus")
+    with running(top):
+        last = [meta for meta, _ in frames.wait_for(20)[-6:]]
+    assert {meta["user"] for meta in last} == {0, 1}
+    assert min(meta["sinr_db"] for meta in last) > 18
+
+
 def test_the_in_band_experiment_scores_calibrated_soundings(build, device):
     top = build("usrp_in_band")
     add_air(top, station=(top.usrp_source, None))

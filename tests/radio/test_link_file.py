@@ -145,6 +145,10 @@ def test_version_1_reads_the_same_however_it_was_saved(load, content):
         ('element_spacing = "4 cm"', "positions = []", "number of antennas"),
         ("antennas = 4", "antennas = 2\npolarisation = [0, 1]", "goes with positions"),
         ("antennas = 4", 'array = "ring4"\nrow_spacing = 1', "for a panel of several rows"),
+        ("comb = 2", "users = 17", "users must be from 1 to 16"),
+        ("comb = 2", "users = 2", "published method serves one user"),
+        ("[feedback]", "[user.1]\n[feedback]", r"no \[user.1\]: users count from 0"),
+        ("[feedback]", "[user.0]\ntx_gain_db = 70\n[feedback]", r"\[user.0\] .* from 0 to 65"),
         ("true", '"yes"', "true or false"),
         ('"N310"', '"N301"', "nearest known one is 'n310'"),
         ("127.0.0.1:7001", "*:7001", "station's own address"),
@@ -237,6 +241,20 @@ def test_the_estimators_limits_and_no_budget_can_be_given(load):
     loop = load(link_text("[loop]\nfeedback_bits=0\nmax_paths=8\ndynamic_range_db=30")).loop
     assert loop.feedback_bits is None
     assert loop.estimator_options == {"max_paths": 8, "dynamic_range_db": 30}
+
+
+def test_a_users_own_section_adds_to_the_common_one(load):
+    users = '[user]\ndevice="b210"\nrx_gain_db=40\n[user.2]\ndevice_args="serial=2"\nrx_gain_db=9'
+    setup = load(link_text(f"[loop]\nusers=3\n{users}"))
+    assert setup.radio_of(0) == setup.radio_of(1) == setup.user and setup.user.rx_gain_db == 40
+    own = setup.radio_of(2)
+    assert (own.device, own.device_args, own.rx_gain_db) == ("b210", "serial=2", 9)
+    assert (own.rx_carrier, own.channels) == (2.5e9, 1)
+
+
+def test_a_period_too_short_for_the_users_is_refused(load):
+    with pytest.raises(ValueError, match="16 users need a sounding_period of at least"):
+        load(link_text("[loop]\nusers=16").replace("[link]", '[link]\nsounding_period="1 ms"'))
 
 
 def test_an_x310_file_of_the_first_release_keeps_its_clock_and_defaults(load):

@@ -1,3 +1,4 @@
+import json
 import resource
 import signal
 
@@ -29,11 +30,13 @@ def test_a_calibration_file_tells_its_set_up(calibrated):
 
 
 @pytest.mark.parametrize(("seed", "status"), [(1, 0), (2, 1)])
-def test_a_check_on_the_splitter_tells_whether_the_phases_have_changed(calibrated, seed, status):
+def test_a_check_on_the_same_reference_tells_whether_the_phases_have_changed(
+    calibrated, seed, status
+):
     lab, path = calibrated
-    changes = lab.start("calibrate", f"--seed {seed} --yes --check {path}").result(status)[
-        "changes"
-    ]
+    changes = lab.start(
+        "calibrate", f"--seed {seed} --yes --angle 20 --average 8 --check {path}"
+    ).result(status)["changes"]
     assert {change[:10] for change in changes} == (
         {"RX channel", "TX channel"} if status else set()
     )
@@ -41,8 +44,8 @@ def test_a_check_on_the_splitter_tells_whether_the_phases_have_changed(calibrate
 
 def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
     lab, _ = calibrated
-    files = "--log run.npy --truth run-truth.npy --save-calibration run.npz"
-    station = lab.start("station", f"--seed 3 --calibrate --soundings 30 {files}")
+    files = "--log run.npy --truth run-truth.npy --save-calibration run.npz --record run"
+    station = lab.start("station", f"--seed 3 --calibrate --average 8 --soundings 30 {files}")
     station.answer("30 dB of attenuation")
     station.wait_for(lambda: "swap to the antennas" in station.said)
     assert len(fddcsi.read_csi_log(lab.folder / "run.npy")) == 0
@@ -51,7 +54,10 @@ def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
     assert result["soundings"] == 30 and result["completed"] == len(errors) >= 26
     assert np.median(errors) < -22 and errors.max() < WRONG_DB
     assert lab.completed("run.npy")["path_count"].min() > 1  # none is of the splitter
-    assert fddcsi.Calibration.load(lab.folder / "run.npz").tx is not None
+    saved = fddcsi.Calibration.load(lab.folder / "run.npz")
+    assert np.array_equal(fddcsi.Calibration.load(lab.folder / "run-calibration.npz").tx, saved.tx)
+    [mark] = json.loads((lab.folder / "run.sigmf-meta").read_text())["annotations"]
+    assert mark["core:label"] == "calibration" and mark["core:sample_count"] > 0
 
 
 @pytest.mark.parametrize("route", ["air", "zeromq"])
@@ -86,6 +92,37 @@ def test_killing_either_end_costs_only_those_soundings(calibrated, tmp_path, rou
     records = fddcsi.read_csi_log(tmp_path / "second.npy")
     resumed = records["has_csi"][np.argmax(records["has_csi"]) if route == "zeromq" else 0 :]
     assert len(resumed) >= 10 and np.count_nonzero(~resumed) <= 3
+
+
+def test_two_users_and_a_station_are_three_processes(calibrated, tmp_path):
+    def served(user):
+        records = lab.completed("both.npy")
+        return np.count_nonzero(records["user"] == user) if len(records) else 0
+
+    with Lab(tmp_path, users=2) as lab:
+        files = f"--calibration {calibrated[1]} --log both.npy --truth truth.npy"
+        station = lab.start("station", f"--seed 1 {files}")
+        users = [lab.start("user", f"--user {number}") for number in (0, 1)]
+        station.wait_for(lambda: min(served(0), served(1)) >= 12)
+        users[0].kill()
+        before = served(1)
+        station.wait_for(lambda: served(1) >= before + 15)
+        station.send_signal(signal.SIGINT)
+        users[1].send_signal(signal.SIGINT)
+        result, stayer = station.result(130), users[1].result(130)
+
+    assert [result["users"][number]["completed"] for number in "01"] == [served(0), served(1)]
+    assert stayer["user"] == 1 and stayer["completed"] >= served(1)
+    assert result["counters"]["users.joined"] == 2 and "users.collisions" not in result["counters"]
+    # Each user's CSI is its own true channel at some moment, and never the other's.
+    csi, truth = lab.completed("both.npy"), lab.completed("truth.npy")
+    for user in (0, 1):
+        h, mask = csi["csi"][csi["user"] == user][10], lab.link.downlink_mask
+        own, other = (
+            fddcsi.aligned_nmse_db(np.broadcast_to(h, true.shape), true, mask).min()
+            for true in (truth["csi"][truth["user"] == whose][:400] for whose in (user, 1 - user))
+        )
+        assert own < -22 and other > -6
 
 
 def test_ctrl_c_leaves_the_files_readable(calibrated):

@@ -25,6 +25,7 @@ uplink_carrier = "2.42 GHz"
 downlink_carrier = "2.465 GHz"
 sounding_period = "5 ms"
 turnaround = "5 ms"
+settling_time = "100 us"
 [station]
 device = "n310"
 rx_gain_db = 30
@@ -80,11 +81,11 @@ class Command(subprocess.Popen):
 
 
 class Lab:
-    def __init__(self, folder, route="air"):
+    def __init__(self, folder, route="air", users=1):
         self.folder = folder
         air, *wired = free_ports(3)
         self.link_file = folder / "link.toml"
-        self.link_file.write_text(LINK.format(*wired, route=route))
+        self.link_file.write_text(LINK.format(*wired, route=route) + f"[loop]\nusers = {users}\n")
         self.link = fddcsi.load_link_file(self.link_file).link.on_air()
         self._common = [self.link_file, "--radio", "simulated", "--air", f"127.0.0.1:{air}"]
         self._started = []

@@ -9,18 +9,19 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..config.link_file import LinkFile
+from ..config.settings import RadioSettings
 from ..core.checks import finite_number, whole_number
 from ..files.output import check_new
-from ..flowgraphs.front_end import FrontEnd, simulated_station, simulated_user, usrp_front_end
+from ..flowgraphs.front_end import FrontEnd, usrp_front_end
+from ..flowgraphs.rehearsal import simulated_station, simulated_user
 from ..recording import sigmf_metadata
 
 _AIR = "127.0.0.1:52800"
 _SNR_DB = 20.0
-_SIMULATED_ONLY = ("air", "snr", "seed", "truth")
+_SIMULATED_ONLY = ("air", "snr", "seed", "truth", "fault")
 
 
-def add_radio_options(parser: argparse.ArgumentParser, station: bool) -> argparse._ArgumentGroup:
-    """Returns the group of the simulated radio's options."""
+def add_common_options(parser: argparse.ArgumentParser, about_simulated: str) -> None:
     parser.add_argument("link", metavar="LINK", help="the link file, or a preset such as n310")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.add_argument("--force", action="store_true", help="overwrite existing files")
@@ -28,8 +29,13 @@ def add_radio_options(parser: argparse.ArgumentParser, station: bool) -> argpars
         "--radio",
         choices=("usrp", "simulated"),
         default="usrp",
-        help="simulated needs no hardware; give it to both ends, on one host (default: usrp)",
+        help=f"{about_simulated} (default: usrp)",
     )
+
+
+def add_radio_options(parser: argparse.ArgumentParser, station: bool) -> argparse._ArgumentGroup:
+    """Returns the group of the simulated radio's options."""
+    add_common_options(parser, "simulated needs no hardware; give it to both ends, on one host")
     group = parser.add_argument_group("with --radio simulated")
     add = group.add_argument
     add("--air", metavar="HOST:PORT", help=f"where the two ends meet (default: {_AIR})")
@@ -57,7 +63,7 @@ def add_calibration_options(parser: argparse.ArgumentParser) -> None:
         "--angle",
         type=float,
         metavar="DEGREES",
-        help="calibrate on the user in a line of sight at this angle, instead of on a splitter",
+        help="the user stands in a line of sight at this angle, which takes the splitter's place",
     )
     add("--average", type=int, metavar="N", help="soundings in a calibration (default: 16)")
     add("--yes", action="store_true", help="calibrate without waiting for Enter")
@@ -85,6 +91,7 @@ def check_outputs(arguments: argparse.Namespace, *paths: str | None) -> None:
     if getattr(arguments, "record", None) is not None:
         base = sigmf_metadata.base_name(arguments.record)
         names += [base + sigmf_metadata.DATA, base + sigmf_metadata.META]
+        names += [base + sigmf_metadata.CALIBRATION]
     inputs = (arguments.link, getattr(arguments, "calibration", None))
     taken = {Path(name).resolve() for name in inputs if name}
     for name in names:
@@ -94,25 +101,31 @@ def check_outputs(arguments: argparse.Namespace, *paths: str | None) -> None:
         check_new(name, arguments.force)
 
 
-def open_station_radio(arguments: argparse.Namespace, setup: LinkFile) -> FrontEnd:
-    if not _is_simulated(arguments):
-        with _killed_by_signals():
-            return usrp_front_end(setup.link, setup.station, not arguments.receive_only)
+def open_usrp(setup: LinkFile, radio: RadioSettings, transmit: bool = True) -> FrontEnd:
+    with _killed_by_signals():
+        return usrp_front_end(setup.link, radio, transmit)
+
+
+def open_station_radio(
+    arguments: argparse.Namespace, setup: LinkFile, user_angle: float | None = None
+) -> FrontEnd:
+    """A rehearsal puts its user in a line of sight at `user_angle`, if that is given."""
+    if not is_simulated(arguments):
+        return open_usrp(setup, setup.station, not arguments.receive_only)
     seed = arguments.seed
     if seed is None:
         seed = 0 if setup.station.phases_repeat else secrets.randbits(32)
     snr_db = _SNR_DB if arguments.snr is None else arguments.snr
-    return simulated_station(setup, arguments.air or _AIR, snr_db, seed)
+    return simulated_station(setup, arguments.air or _AIR, snr_db, seed, user_angle)
 
 
-def open_user_radio(arguments: argparse.Namespace, setup: LinkFile) -> FrontEnd:
-    if not _is_simulated(arguments):
-        with _killed_by_signals():
-            return usrp_front_end(setup.link, setup.user, transmit=True)
-    return simulated_user(setup, arguments.air or _AIR)
+def open_user_radio(arguments: argparse.Namespace, setup: LinkFile, user: int) -> FrontEnd:
+    if not is_simulated(arguments):
+        return open_usrp(setup, setup.radio_of(user))
+    return simulated_user(setup, arguments.air or _AIR, user)
 
 
-def _is_simulated(arguments: argparse.Namespace) -> bool:
+def is_simulated(arguments: argparse.Namespace) -> bool:
     """Someone who meant to rehearse must not transmit."""
     for option in _SIMULATED_ONLY:
         if arguments.radio != "simulated" and getattr(arguments, option, None) is not None:

@@ -1,16 +1,18 @@
 """Measure the station's RX and TX chains and save them, or check a saved calibration.
 
 The reference is `fddcsi user`, on a splitter or at a known angle. A file only outlasts the run on a
-device whose phases repeat, such as an X310; on others use `fddcsi station --calibrate`.
+device whose phases repeat, such as an X310; on others use `fddcsi station --calibrate`
+or `--self-calibrate`.
 """
 
 import argparse
+from dataclasses import replace
 
 from ..config import load_link_file
 from ..flowgraphs.radio_ends import StationFlowgraph
 from ..radio.guide import CalibrationGuide, load_for_setup, phase_warning
 from . import _radio_options as options
-from ._radio_console import ConsoleDialogue, running
+from ._radio_console import ConsoleDialogue, running, say_injected
 from ._results import print_json
 
 _OUTPUT = "calibration.npz"
@@ -28,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     setup = load_link_file(arguments.link)
+    setup = replace(setup, loop=replace(setup.loop, self_calibrate=False))
     angle, average = options.reference_and_average(arguments)
     checking = arguments.check is not None
     if checking:
@@ -41,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     if checking:
         stored = guide.read(arguments.check)
     dialogue = ConsoleDialogue(attended=not arguments.yes)
+    say_injected(dialogue, front_end)
     guide.ask_for_reference(dialogue)
     front_end.reference_connected(angle)
     with running(top):

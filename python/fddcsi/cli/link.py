@@ -16,7 +16,8 @@ from ..config.settings import RadioSettings, megahertz
 from ..core.checks import non_negative_number
 from ..core.link import SPEED_OF_LIGHT, Link
 
-_PREDICTABLE_WAVELENGTHS = 0.4  # moved in a period, up to which prediction holds to about -20 dB
+# Prediction holds to about -20 dB while the user moves this far from a sounding to its CSI's use.
+_PREDICTABLE_WAVELENGTHS = 0.25
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +54,7 @@ def _describe(setup: LinkFile) -> list[str]:
         for name, band in (("uplink", link.uplink), ("downlink", link.downlink))
     ]
     budget = f"{loop.feedback_bits} bits a report" if loop.feedback_bits else "no bit budget"
-    speed = SPEED_OF_LIGHT / link.downlink_carrier / link.sounding_period
+    speed = SPEED_OF_LIGHT / link.downlink_carrier / (link.sounding_period + link.turnaround)
     limits = "".join(f", {key} {value:g}" for key, value in loop.estimator_options.items())
     wired = f"ZeroMQ, announcements on {feedback.announcements}, reports on {feedback.reports}"
     return [
@@ -65,11 +66,16 @@ def _describe(setup: LinkFile) -> list[str]:
         f"{link.turnaround * 1e3:g} ms turnaround",
         f"{'':9} enough for a user at up to {_PREDICTABLE_WAVELENGTHS * speed:.2g} m/s",
         f"loop      Type {loop.pilot_type} pilots on comb {loop.comb}, {loop.method} method, "
-        f"{budget}{', tracking' if loop.tracking else ''}{limits}",
+        f"{budget}{', tracking' if loop.tracking else ''}{limits}"
+        f"{', self-calibration' * loop.self_calibrate}, {loop.users} user(s)",
         f"feedback  {'over the air' if feedback.route == 'air' else wired}",
         *_describe_radio(setup.station),
-        *_describe_radio(setup.user),
+        *(line for radio in _user_radios(setup) for line in _describe_radio(radio)),
     ]
+
+
+def _user_radios(setup: LinkFile) -> list[RadioSettings]:
+    return list(dict.fromkeys(map(setup.radio_of, range(setup.loop.users))))
 
 
 def _describe_array(link: Link) -> str:
@@ -108,7 +114,8 @@ def _describe_radio(radio: RadioSettings) -> list[str]:
 
 def _describe_budgets(setup: LinkFile, attenuation_db: float) -> list[str]:
     lines = []
-    for sender, receiver in ((setup.user, setup.station), (setup.station, setup.user)):
+    pairs = [(radio, setup.station) for radio in _user_radios(setup)]
+    for sender, receiver in (*pairs, *(pair[::-1] for pair in pairs)):
         budget = cabled_budget(setup.link, sender, receiver, attenuation_db)
         if budget is None or receiver.kind.levels is None:
             continue

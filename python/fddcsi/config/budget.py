@@ -40,9 +40,8 @@ def cabled_budget(
         return None
     sent = sending.tx_full_scale_dbm + sender.tx_gain_db - link.backoff_db
     received = sent - attenuation_db - 10 * math.log10(link.antennas) - CABLE_LOSS_DB
-    noise = _noise_dbm_per_hz(receiver, receiver.rx_gain_db) + 10 * math.log10(receiver.bandwidth)
     level = received + receiver.rx_gain_db - receiving.rx_full_scale_dbm
-    return Budget(sent, received, level, received - noise)
+    return Budget(sent, received, level, level - _noise_dbfs(receiver))
 
 
 def gain_advice(
@@ -83,10 +82,15 @@ def _better_gains(
         return AIMED_SNR_DB - snr_db + noise_rise
 
     noise = _noise_dbm_per_hz(receiver, receiver.rx_gain_db)
-    most = max(_useful_rx_gain(receiver), receiver.rx_gain_db)
-    for rx_gain in range(math.floor(most), -1, -1):
+    most_rx = max(_useful_rx_gain(receiver), receiver.rx_gain_db)
+    most_tx = sender.kind.max_tx_gain_db
+    if level_dbfs > HIGHEST_LEVEL_DBFS:
+        # The SNR of so strong a signal is set by distortion, and more power could do damage.
+        snr_db = max(snr_db, level_dbfs - _noise_dbfs(receiver))
+        most_rx, most_tx = receiver.rx_gain_db, sender.tx_gain_db
+    for rx_gain in range(math.floor(most_rx), -1, -1):
         wanted = sender.tx_gain_db + tx_step(rx_gain)
-        tx_gain = math.floor(min(max(wanted + 0.5, 0), sender.kind.max_tx_gain_db))
+        tx_gain = math.floor(min(max(wanted + 0.5, 0), most_tx))
         level = level_dbfs + rx_gain - receiver.rx_gain_db + tx_gain - sender.tx_gain_db
         if level <= AIMED_LEVEL_DBFS + 1:
             return rx_gain, tx_gain, max(wanted - tx_gain, 0)
@@ -101,6 +105,15 @@ def _useful_rx_gain(receiver: RadioSettings) -> float:
     converter = levels.rx_full_scale_dbm + levels.converter_noise_dbfs_per_hz
     knee = converter - THERMAL_NOISE_DBM_PER_HZ - levels.noise_figure_db
     return min(knee + _KNEE_MARGIN_DB, receiver.kind.max_rx_gain_db)
+
+
+def _noise_dbfs(receiver: RadioSettings) -> float:
+    """In the link's band. For a device of unknown kind, the most that it can be."""
+    levels, gain_db = receiver.kind.levels, receiver.rx_gain_db
+    if levels is None:
+        return 0.0
+    noise_dbm = _noise_dbm_per_hz(receiver, gain_db) + 10 * math.log10(receiver.bandwidth)
+    return noise_dbm + gain_db - levels.rx_full_scale_dbm
 
 
 def _noise_dbm_per_hz(receiver: RadioSettings, gain_db: float) -> float:

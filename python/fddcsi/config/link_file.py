@@ -4,12 +4,13 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..blocks.turns import MAX_USERS, turn_length
 from ..core import limits
 from ..core.array import Array
 from ..core.checks import finite_number, one_of, positive_number, whole_number
@@ -35,6 +36,8 @@ class LoopSettings:
     tracking: bool = False
     max_paths: int | None = None
     dynamic_range_db: float | None = None
+    users: int = 1
+    self_calibrate: bool = False
 
     @property
     def estimator_options(self) -> dict[str, Any]:
@@ -54,13 +57,23 @@ class FeedbackSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkFile:
-    """A link file's sections, checked and with their defaults filled in."""
+    """A link file's sections, checked and with their defaults filled in.
+
+    Attributes:
+        user: The radio of each user that has no section of its own.
+        own_radios: The radios of the users that have a section such as [user.1].
+    """
 
     link: Link
     loop: LoopSettings
     station: RadioSettings
     user: RadioSettings
     feedback: FeedbackSettings
+    own_radios: dict[int, RadioSettings] = field(default_factory=dict)
+
+    def radio_of(self, user: int) -> RadioSettings:
+        """The radio of the user with this number."""
+        return self.own_radios.get(user, self.user)
 
 
 def load_link_file(path: FilePath) -> LinkFile:
@@ -68,19 +81,22 @@ def load_link_file(path: FilePath) -> LinkFile:
 
     Raises ValueError, naming the key, for a mistake or for what a device cannot do.
     """
-    name = os.fspath(path)
-    if name.lower() in PRESETS and not os.path.isfile(name):
-        text = preset_text(name.lower())
-    elif os.path.exists(name):
-        text = read_text(name)
-    else:
-        raise FileNotFoundError(
-            f"there is no link file {name!r}, nor is it a preset ({', '.join(PRESETS)})"
-        )
+    text = link_file_text(path)
     try:
         return _interpret(_parse(text))
     except ValueError as error:
-        raise ValueError(f"{name}: {error}") from None
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def link_file_text(path: FilePath) -> str:
+    name = os.fspath(path)
+    if name.lower() in PRESETS and not os.path.isfile(name):
+        return preset_text(name.lower())
+    if not os.path.exists(name):
+        raise FileNotFoundError(
+            f"there is no link file {name!r}, nor is it a preset ({', '.join(PRESETS)})"
+        )
+    return read_text(name)
 
 
 # What word processors and web pages put in place of quotes, spaces and minus signs.
@@ -219,6 +235,7 @@ SECTIONS: dict[str, dict[str, Reader]] = {
         "backoff_db": _DECIBELS,
         "sounding_period": _quantity("s"),
         "turnaround": _quantity("s"),
+        "settling_time": _quantity("s"),
     },
     "loop": {
         "pilot_type": _whole(1, 2),
@@ -226,6 +243,8 @@ SECTIONS: dict[str, dict[str, Reader]] = {
         "feedback_bits": _feedback_bits,
         "method": _choice("enhanced", "published"),
         "tracking": _flag,
+        "users": _whole(1, MAX_USERS),
+        "self_calibrate": _flag,
         "max_paths": _whole(1, limits.MAX_PATHS),
         "dynamic_range_db": lambda key, value: positive_number(key, _DECIBELS(key, value)),
     },
@@ -250,21 +269,45 @@ def _interpret(document: dict[str, Any]) -> LinkFile:
             raise ValueError(f"{name} stands outside any section{_home_of(name)}")
         one_of("section", name, SECTIONS)
 
+    shared = document.get("user", {})
+    numbered = [key for key, entries in shared.items() if isinstance(entries, dict)]
+    own_entries = {key: shared.pop(key) for key in numbered}
+    document |= {f"user.{key}": shared | entries for key, entries in own_entries.items()}
+
     def section(name: str, build: Callable[[dict[str, Any]], Any]) -> Any:
         try:
-            given = document.get(name, {})
-            return build({key: _read(name, key, value) for key, value in given.items()})
+            given, kind = document.get(name, {}), name.partition(".")[0]
+            return build({key: _read(kind, key, value) for key, value in given.items()})
         except (ValueError, OverflowError) as error:
             raise ValueError(f"[{name}] {error}") from None
 
+    def radio(name: str) -> RadioSettings:
+        return section(name, lambda given: radio_settings(link, name, given))
+
     link = section("link", _link)
+    loop = section("loop", lambda given: _loop(link, given))
+    for key in numbered:
+        if key not in map(str, range(loop.users)):
+            raise ValueError(
+                f"there is no [user.{key}]: users count from 0, and [loop] has users = {loop.users}"
+            )
     return LinkFile(
         link=link,
-        loop=section("loop", lambda given: LoopSettings(**given)),
-        station=section("station", lambda given: radio_settings(link, "station", given)),
-        user=section("user", lambda given: radio_settings(link, "user", given)),
+        loop=loop,
+        station=radio("station"),
+        user=radio("user"),
         feedback=section("feedback", _feedback),
+        own_radios={int(key): radio(f"user.{key}") for key in numbered},
     )
+
+
+def _loop(link: Link, given: dict[str, Any]) -> LoopSettings:
+    loop = LoopSettings(**given)
+    if loop.method == "published" and (loop.users > 1 or loop.self_calibrate):
+        raise ValueError("the published method serves one user, and cannot self-calibrate")
+    if loop.users > 1:
+        turn_length(link, loop.users)  # refuses a period that is too short
+    return loop
 
 
 def _read(section: str, key: str, value: Any) -> Any:

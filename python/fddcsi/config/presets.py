@@ -1,4 +1,4 @@
-"""Starter link files, for each kind of USRP and for the slower network."""
+"""Starter link files, for each kind of USRP, for the slower network and for two users."""
 
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ class _Preset(NamedTuple):
     rx_gain_db: int
     tx_gain_db: int
     gigabit_ethernet: bool = False
+    users: int = 1
 
 
 # The X310's rates divide 200 MHz, the one master clock at which its phases repeat.
@@ -25,11 +26,12 @@ _PRESETS = {
     "x410": _Preset("x410", 400, 512, 30.72e6, 40, 26),
     "x310-1gbe": _Preset("x310", 200, 256, 10e6, 25, 0, gigabit_ethernet=True),
     "n310-1gbe": _Preset("n310", 100, 128, 5.12e6, 60, 30, gigabit_ethernet=True),
+    "n310-2users": _Preset("n310", 400, 512, 30.72e6, 60, 38, users=2),
 }
 PRESETS = tuple(_PRESETS)
 
 _TEMPLATE = """\
-# An FDD link between two {label}s. Give both hosts the same copy of this file.
+# An FDD link between {label}s. Give every host the same copy of this file.
 # Transmit only into cables and attenuators, or on carriers that you may use.
 # The gains are for 30 dB of attenuation and a splitter. Never cable the radios without it.
 version = 1
@@ -44,10 +46,13 @@ subcarrier_spacing = "{spacing:.9g} kHz"
 fft_size = {fft_size}  # {rate:g} MS/s
 sounding_period = "5 ms"
 turnaround = "7.5 ms"  # fddcsi selftest tells what this host keeps
+settling_time = "100 us"  # zeros before each burst, while the transmitter comes on
 
 [loop]
 pilot_type = 1
 comb = 4
+users = {users}
+self_calibrate = {self_calibrate}
 
 [station]
 device = "{device}"
@@ -75,6 +80,7 @@ def preset_text(name: str) -> str:
     return _TEMPLATE.format(
         **preset._asdict(),
         label=device.label,
+        self_calibrate="true" if preset.users > 1 else "false",
         antennas=len(device.subdevs),
         spacing=preset.sample_rate / preset.fft_size / 1e3,
         rate=preset.sample_rate / 1e6,

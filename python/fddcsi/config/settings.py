@@ -101,7 +101,7 @@ class RadioSettings:
 
 
 def radio_settings(link: Link, end: str, given: dict[str, object]) -> RadioSettings:
-    """`end` is the section's name, such as "station". Raises ValueError for what a device cannot do."""
+    """`end` names the section. Raises ValueError for what a device cannot do."""
     heard, sent = link.uplink, link.downlink
     if end != "station":
         heard, sent = sent, heard

@@ -1,15 +1,15 @@
 """The station's and the user's flowgraphs, without a screen."""
 
 import math
-import statistics
 import time
-from collections import deque
 from dataclasses import asdict
 from typing import Any
 
 from gnuradio import gr
 
+from ..blocks.pdu import DeviceTime
 from ..config.link_file import FeedbackSettings, LinkFile
+from ..config.settings import RadioSettings
 from ..ends import base_station, uplink_receiver, user_terminal
 from ..files.text import FilePath
 from ..recording import csi_log, sigmf_sink
@@ -34,21 +34,17 @@ class EndFlowgraph(gr.top_block):
         self.front_end, self.end = front_end, end
         self._channels, self._transmitter = channels, transmitter
         self._files: list[Any] = []
-        for channel in range(channels):
-            self.connect((front_end.source, channel), (end, channel))
-            if transmitter:
-                self.connect((end, channel), (front_end.sink, channel))
-        if transmitter:
-            self.msg_connect(front_end.sink, "async_msgs", end, "async_msgs")
-        else:
-            front_end.leave_silent(self)
+        self.recording: sigmf_sink | None = None
+        front_end.join(self, end, channels, transmits=bool(transmitter))
 
-    def record(self, path: FilePath, direction: str, overwrite: bool) -> None:
+    def record(self, path: FilePath, direction: str, overwrite: bool) -> sigmf_sink:
         # A USRP's samples have 16 bits, so floats would only double the disk's load.
         sink = sigmf_sink(self.front_end.link, path, direction, "ci16", overwrite=overwrite)
+        self.recording = sink
         self._files.append(sink)
         for channel in range(self._channels):
-            self.connect((self.front_end.source, channel), (sink, channel))
+            self.connect(self.front_end.received(channel), (sink, channel))
+        return sink
 
     def check_files(self) -> None:
         """Raises the OSError, such as a full disk, that ended a recording or a log."""
@@ -59,9 +55,13 @@ class EndFlowgraph(gr.top_block):
     def is_finished(self) -> bool:
         raise NotImplementedError
 
+    def own_radio(self, setup: LinkFile) -> RadioSettings:
+        raise NotImplementedError
+
     def status(self) -> Status:
         counters = self.end.counters()
         return {
+            "heard": counters["pilot_extractor.bursts"],
             "late": counters[f"{self._transmitter}.late"],
             "underflows": counters[f"{self._transmitter}.underflows"],
             # gr-uhd's own messages about overflows are too sparse to count them by.
@@ -109,12 +109,19 @@ class StationFlowgraph(EndFlowgraph):
         if route == "wired" and not receive_only:
             self._wire(setup.feedback, "announcements", "reports", listen=True)
         self._results = ("paths",) if receive_only else ("paths", "csi")
-        self._wanted = soundings
+        self._wanted, self._users = soundings, setup.loop.users
         self._give_up_at = math.inf
         self._log: csi_log | None = None
         self.monitor = Monitor(soundings)
         for port in ("soundings", *self._results):
             self.msg_connect(end, port, self.monitor, port)
+
+    def own_radio(self, setup: LinkFile) -> RadioSettings:
+        return setup.station
+
+    def end_of_calibration(self, time: DeviceTime) -> None:
+        if self.recording:
+            self.recording.mark(None, time)
 
     def log(self, path: FilePath, overwrite: bool) -> None:
         self._log = csi_log(self.front_end.link, path, overwrite, with_csi="csi" in self._results)
@@ -131,7 +138,7 @@ class StationFlowgraph(EndFlowgraph):
     def soundings_in_flight(self) -> int:
         """How many soundings can pass between the user's sending one and its CSI."""
         link = self.front_end.link
-        return 2 + 2 * math.ceil(link.turnaround / link.sounding_period)
+        return self._users * (2 + 2 * math.ceil(link.turnaround / link.sounding_period))
 
     def is_finished(self) -> bool:
         counts = self.monitor.counters()
@@ -151,8 +158,19 @@ class StationFlowgraph(EndFlowgraph):
             "completed": counts[self._results[-1]],
             **super().status(),
             "model_mismatch": counts["model_mismatch"],
-            "snr_db": _median(self.monitor.snr_db),
-            "estimated_nmse_db": _median(self.monitor.estimated_nmse_db),
+            **self.monitor.medians(),
+            **({"users": self._status_of_users()} if self._users > 1 else {}),
+        }
+
+    def _status_of_users(self) -> dict[int, Status]:
+        counts = self.monitor.counters()
+        return {
+            user: {
+                "soundings": counts[f"soundings.{user}"],
+                "completed": counts[f"csi.{user}"],
+                **self.monitor.medians(user),
+            }
+            for user in range(self._users)
         }
 
     def shut_down(self) -> None:
@@ -173,13 +191,20 @@ class StationFlowgraph(EndFlowgraph):
 
 
 class UserFlowgraph(EndFlowgraph):
-    def __init__(self, setup: LinkFile, front_end: FrontEnd, soundings: int = 0) -> None:
-        route = _route(setup)
-        end = user_terminal(front_end.link, feedback=route, time_grid=front_end.time_grid)
+    def __init__(
+        self, setup: LinkFile, front_end: FrontEnd, soundings: int = 0, user: int = 0
+    ) -> None:
+        route, users, self._user = _route(setup), setup.loop.users, user
+        end = user_terminal(
+            front_end.link, feedback=route, time_grid=front_end.time_grid, user=user, users=users
+        )
         super().__init__(front_end, end, 1, "sounding_source")
         if route == "wired":
             self._wire(setup.feedback, "reports", "announcements", listen=False)
         self._wanted = soundings
+
+    def own_radio(self, setup: LinkFile) -> RadioSettings:
+        return setup.radio_of(self._user)
 
     def is_finished(self) -> bool:
         return 0 < self._wanted <= self.status()["soundings"]
@@ -195,8 +220,3 @@ class UserFlowgraph(EndFlowgraph):
 
 def _route(setup: LinkFile) -> str:
     return "air" if setup.feedback.route == "air" else "wired"
-
-
-def _median(recent: deque[float]) -> float | None:
-    values = [value for value in recent.copy() if math.isfinite(value)]
-    return round(statistics.median(values), 1) if values else None

@@ -71,19 +71,39 @@ class CalibrationGuide:
     def phase_warning(self) -> str:
         return phase_warning(self.radio)
 
+    @property
+    def self_calibrates(self) -> bool:
+        return getattr(self._station, "self_calibration", None) is not None
+
     def load(self, path: FilePath) -> None:
         self._station.set_calibration(self.read(path))
 
     def note_gains(self, rx_gain_db: float | None, tx_gain_db: float | None) -> str:
         """Takes note of the station's new gains. Warns if they outdate the calibration."""
-        self.radio = radio = self.radio.with_gains(rx_gain_db, tx_gain_db)
-        calibration = self._station.calibration
+        self.radio = self.radio.with_gains(rx_gain_db, tx_gain_db)
+        if self._station.calibration is None or self.is_calibrated or self.self_calibrates:
+            return ""
+        return "A chain's phase changes with its gain: calibrate again, or put the gain back."
+
+    @property
+    def is_calibrated(self) -> bool:
+        """The station has a calibration, and it is for the gains in force."""
+        if (calibration := self._station.calibration) is None:
+            return False
         try:
-            if calibration is not None:
-                calibration.require_setup(self._link, radio.rx_gain_db, radio.tx_gain_db)
+            calibration.require_setup(self._link, self.radio.rx_gain_db, self.radio.tx_gain_db)
         except ValueError:
-            return "A chain's phase changes with its gain: calibrate again, or put the gain back."
-        return ""
+            return False
+        return True
+
+    def labelled(self, calibration: Calibration) -> Calibration:
+        """With the gains and the device that it holds for."""
+        return replace(
+            calibration,
+            rx_gain_db=self.radio.rx_gain_db,
+            tx_gain_db=None if calibration.tx is None else self.radio.tx_gain_db,
+            device=self._device,
+        )
 
     def ask_for_reference(self, dialogue: Dialogue) -> None:
         steps = [*_SPLITTER, _COMBINER]
@@ -134,12 +154,7 @@ class CalibrationGuide:
             self._refuse_clipping(clipped_before)  # it explains whatever else went wrong
             raise
         self._refuse_clipping(clipped_before)
-        return replace(
-            measured,
-            rx_gain_db=self.radio.rx_gain_db,
-            tx_gain_db=None if measured.tx is None else self.radio.tx_gain_db,
-            device=self._device,
-        )
+        return self.labelled(measured)
 
     def _clipped(self) -> int:
         return self._station.counters()["pilot_extractor.clipped"]

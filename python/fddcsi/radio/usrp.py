@@ -16,6 +16,7 @@ REFERENCE_LOCK_TIMEOUT, LO_LOCK_TIMEOUT = 5.0, 1.0  # seconds; an LO locks in un
 TUNING_ATTEMPTS = 3
 CARRIER_TOLERANCE = 100.0  # Hz; synthesisers have finer steps, and oscillators larger errors
 GAIN_TOLERANCE_DB = 1.0  # the coarsest gain step
+CLOCK_READINGS = 3
 RECEIVE_BUFFER = 1 << 20  # samples a channel, to ride out a busy moment of the host
 
 _log = logging.getLogger("fddcsi.usrp")
@@ -77,6 +78,30 @@ def set_gains(radio: RadioSettings, source: Any, sink: Any = None) -> None:
             _set_gain(radio, "TX", sink, radio.tx_gain_db)
     except RuntimeError as error:
         raise OSError(f"the USRP refused its gains: {_one_line(error)}") from None
+
+
+class RadioClock:
+    """The device's time as the host knows it, without asking each time."""
+
+    def __init__(self, source: Any) -> None:
+        self._source = source
+        self.read()
+
+    def read(self) -> None:
+        """Of a few readings the quickest is kept. The two clocks part by some µs a second."""
+        readings = []
+        for _ in range(CLOCK_READINGS):
+            asked = time.monotonic()
+            try:
+                device = self._source.get_time_now().get_real_secs()
+            except RuntimeError as error:
+                raise OSError(f"the USRP does not tell its time: {_one_line(error)}") from None
+            readings.append((time.monotonic() - asked, device - asked))
+        self._ahead = min(readings)[1]
+
+    def lead(self, device_time: float) -> float:
+        """The seconds to spare if something for `device_time` is sent now. Its way is included."""
+        return device_time - time.monotonic() - self._ahead
 
 
 def _lock_reference(radio: RadioSettings, block: Any) -> None:

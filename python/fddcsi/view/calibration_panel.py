@@ -27,6 +27,8 @@ class CalibrationPanel(QtWidgets.QGroupBox):
         self._answered = threading.Event()
         self._cancelled = False
         greeting = "Not calibrated: angles and CSI are wrong until you calibrate."
+        if guide.self_calibrates:
+            greeting = "The station calibrates itself, which leaves angles up to a common turn."
         if stored:
             guide.load(stored)
             greeting = f"Using {stored}. {guide.phase_warning}"
