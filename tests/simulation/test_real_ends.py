@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi.core.metrics import aligned_nmse_db
 from support.flowgraphs import Collector, running
@@ -35,5 +36,5 @@ def test_the_loop_closes_across_the_socket_and_again_after_the_user_restarts():
     truths = {meta["pdu_num"]: channel for meta, channel in truth.pdus}
     errors = [aligned_nmse_db(channel, truths[meta["pdu_num"]]) for meta, channel in csi.pdus]
     assert {meta["pdu_num"] >= 100000 for meta, _ in csi.pdus} == {False, True}
-    assert max(errors) < -18
+    assert np.median(errors) < -29 and max(errors) < -18  # the worst has met a fault
     assert host.counters()["user_timeouts"] == host.counters()["station_timeouts"] == 0

@@ -105,6 +105,14 @@ def test_samples_do_not_depend_on_load_even_with_collisions_and_faults():
         assert np.array_equal(one.samples()[span], other.samples()[span], equal_nan=True)
 
 
+def test_the_users_take_turns_at_suffering_faults():
+    radio = Impairments(faults={1: "user_late", 2: "user_overflow"})
+    channel = fdd_channel(LINK, 60, radio, DIRECT[:2], users=2, patience=60)
+    bench = CellBench(LINK, channel, [0, 1], keep=False).run_for(3)
+    assert [len(user.tags[0]) for user in bench.users] == [2, 1]
+    assert [user.reports.events()[1] for user in bench.users] == ["burst_ack", "time_error"]
+
+
 def test_a_user_leaves_and_joins_without_disturbing_the_other():
     channel = fdd_channel(LINK, 60, scene=DIRECT[:2], users=2, patience=60)
     bench = CellBench(LINK, channel, [0, 1], keep=False)

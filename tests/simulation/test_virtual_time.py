@@ -10,7 +10,8 @@ from gnuradio import blocks, gr
 from gnuradio.fddcsi.blocks.pdu import DeviceTime, to_pmt
 from gnuradio.fddcsi.core.metrics import nmse_db
 from gnuradio.fddcsi.simulation import FixedScene, Impairments, fdd_channel
-from support.flowgraphs import Collector, post, running, wait_for_count, wait_until
+from gnuradio.fddcsi.simulation.propagation import Filters
+from support.flowgraphs import Collector, post, run_to_end, running, wait_for_count, wait_until
 from support.stand_ins import Bench, demodulate, ofdm_burst, sent_at, short_link
 
 LINK = short_link()
@@ -168,6 +169,16 @@ def test_the_stop_command_ends_the_flowgraph_even_while_time_is_waiting(command)
     post(commander, "in", command)
     bench.wait()
     assert bench.channel.counters()["soundings"] == 2
+
+
+def test_a_receiver_that_runs_out_of_memory_ends_the_flowgraph(monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Filters, "spread", fail)
+    bench = Bench(LINK, fdd_channel(LINK, 60, patience=60), keep=False)
+    run_to_end(bench)
+    assert bench.channel.counters()["out_of_memory"] == 1
 
 
 def test_pace_is_an_upper_limit():

@@ -65,7 +65,7 @@ class _Radios(gr.hier_block2):
         link = self._link
         channels = link.antennas if is_station else 1
         carrier = link.uplink_carrier if is_station else link.downlink_carrier
-        source = Source(radio, channels, carrier)
+        source = Source(radio, channels, carrier, self._tally)
         sink = Sink(radio, channels, link, self._tally)
         self._parts += [source, sink]
         for channel in range(channels):

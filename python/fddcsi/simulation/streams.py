@@ -20,9 +20,10 @@ _BUFFER_VALUES = 1 << 22  # of all channels together; large buffers spare calls 
 class Source(gr.sync_block):
     """Stands in for a usrp_source. It also carries the sink's reports, as it lives the longer."""
 
-    def __init__(self, radio: Radio, channels: int, carrier: float) -> None:
+    def __init__(self, radio: Radio, channels: int, carrier: float, tally: Tally) -> None:
         gr.sync_block.__init__(self, "simulated_source", None, [np.complex64] * channels)
         self._radio, self._channels, self._carrier = radio, channels, carrier
+        self._tally = tally
         buffer = int(np.clip(_BUFFER_VALUES // channels, 1 << 13, 1 << 17))
         for channel in range(channels):  # the form without a port logs to stdout
             self.set_min_output_buffer(channel, buffer)
@@ -43,7 +44,12 @@ class Source(gr.sync_block):
     def work(self, input_items: list[Samples], output_items: list[Samples]) -> int:
         if self._radio.finished:
             return int(gr.WORK_DONE)
-        reception = self._radio.receive(len(output_items[0]))
+        try:
+            reception = self._radio.receive(len(output_items[0]))
+        except MemoryError:  # it would end this thread alone, and wait() would hang
+            self._tally.warn("out_of_memory", "no memory for a burst; use fewer antennas or tones")
+            self._radio.finish()
+            return int(gr.WORK_DONE)
         if reception is None:
             return 0
         if reception.overflows:
