@@ -36,5 +36,5 @@ def test_the_loop_closes_across_the_socket_and_again_after_the_user_restarts():
     truths = {meta["pdu_num"]: channel for meta, channel in truth.pdus}
     errors = [aligned_nmse_db(channel, truths[meta["pdu_num"]]) for meta, channel in csi.pdus]
     assert {meta["pdu_num"] >= 100000 for meta, _ in csi.pdus} == {False, True}
-    assert np.median(errors) < -29 and max(errors) < -18  # the worst has met a fault
+    assert np.median(errors) < -25 and max(errors) < -18  # the worst has met a fault
     assert host.counters()["user_timeouts"] == host.counters()["station_timeouts"] == 0

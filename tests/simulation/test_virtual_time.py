@@ -1,5 +1,6 @@
 """Simulated time waits for the ends, but not for ever."""
 
+import gc
 import time
 from dataclasses import replace
 
@@ -179,6 +180,16 @@ def test_a_receiver_that_runs_out_of_memory_ends_the_flowgraph(monkeypatch):
     bench = Bench(LINK, fdd_channel(LINK, 60, patience=60), keep=False)
     run_to_end(bench)
     assert bench.channel.counters()["out_of_memory"] == 1
+
+
+def test_a_discarded_channel_gives_its_stream_buffers_back():
+    def buffers():
+        gc.collect()
+        return gr.buffer_ncurrently_allocated()
+
+    before = buffers()
+    Bench(LINK, fdd_channel(LINK, 60), keep=False).run_for(1)
+    assert buffers() <= before
 
 
 def test_pace_is_an_upper_limit():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -25,7 +26,8 @@ from .scenes import Scene
 from .streams import Sink, Source
 from .world import World
 
-_PATIENCE = 5.0
+_PATIENCE = 5.0  # seconds
+_ANTENNAS_PER_PATIENCE = 32  # a larger array's station needs longer for each sounding
 _ADDRESS = "127.0.0.1:52800"
 
 
@@ -37,6 +39,19 @@ class _Radios(gr.hier_block2):
         gr.hier_block2.__init__(self, name, signature, signature)
         self._link, self._tally, self._radio = link, tally, radio
         self._parts: list[Any] = []  # a Python block that nobody holds crashes the flowgraph
+        self._port_links: list[tuple[Any, str, Any, str]] = []  # None stands for this block
+
+    def __del__(self) -> None:
+        """Through its message ports a hier block holds itself, and with that all stream buffers.
+
+        Linux has room for only about 2000 of those, so a long sweep would run out.
+        """
+        if "_port_links" not in vars(self):  # the constructor refused its arguments
+            return
+        for sender, output, listener, port in self._port_links:
+            with contextlib.suppress(RuntimeError):  # it comes after the link has been removed
+                self.msg_disconnect(sender or self, output, listener or self, port)
+        self.disconnect_all()
 
     def counters(self) -> Counter[str]:
         """What has been sent, injected and refused so far. A counter never bumped reads 0."""
@@ -58,6 +73,12 @@ class _Radios(gr.hier_block2):
         source.set_msg_handler(pmt.intern("command"), obey)
         self.message_port_register_hier_in("command")
         self.msg_connect(self, "command", source, "command")
+        self._port_links.append((None, "command", source, "command"))
+
+    def _add_output(self, source: Source, output: str, port: str) -> None:
+        self.message_port_register_hier_out(port)
+        self.msg_connect(source, output, self, port)
+        self._port_links.append((source, output, None, port))
 
     def _add_radio(
         self, radio: Radio, is_station: bool, first_port: int, async_port: str
@@ -71,8 +92,7 @@ class _Radios(gr.hier_block2):
         for channel in range(channels):
             self.connect((self, first_port + channel), (sink, channel))
             self.connect((source, channel), (self, first_port + channel))
-        self.message_port_register_hier_out(async_port)
-        self.msg_connect(source, "async_msgs", self, async_port)
+        self._add_output(source, "async_msgs", async_port)
         return source
 
 
@@ -92,8 +112,7 @@ class _AirHost(_Radios, ControlPanel):
 
         air.courier.on_truth = publish_truth
         source.message_port_register_out(pmt.intern("truth"))
-        self.message_port_register_hier_out("truth")
-        self.msg_connect(source, "truth", self, "truth")
+        self._add_output(source, "truth", "truth")
 
     @property
     def time_grid(self) -> int:
@@ -124,6 +143,7 @@ class fdd_channel(_AirHost):
         path_loss_db: Weakens the users' signals in both directions: one number, or one for each.
         user_angle: Turns the scene by this many radians.
         patience: Wall-clock seconds for which simulated time waits for a burst that is due.
+            Unless given 5, or 5 for every 32 antennas if that is more.
         pace: At most this many sounding periods pass in a wall-clock second.
     """
 
@@ -138,19 +158,19 @@ class fdd_channel(_AirHost):
         users: int = 1,
         path_loss_db: float | Sequence[float] = 0.0,
         user_angle: float = 0.0,
-        patience: float = _PATIENCE,
+        patience: float | None = None,
         pace: float | None = None,
     ) -> None:
         world = World(link, checked_snr_db(snr_db), impairments_of(radio), scene, seed, users)
         place_users(world, path_loss_db, user_angle)
+        patience = _patience(link, patience)
         air = Air(world, patience, pace)
         station = LocalRadio(air, world.station)
         super().__init__("fdd_channel", air, station, users, "station_async_msgs")
         for user, side in enumerate(world.users):
             source = self._add_radio(LocalRadio(air, side), False, user, f"user_async_msgs{user}")
             if user == 0:  # GRC leaves the number off a single port
-                self.message_port_register_hier_out("user_async_msgs")
-                self.msg_connect(source, "async_msgs", self, "user_async_msgs")
+                self._add_output(source, "async_msgs", "user_async_msgs")
 
 
 class simulated_station_radio(_AirHost):
@@ -176,12 +196,13 @@ class simulated_station_radio(_AirHost):
         users: int = 1,
         path_loss_db: float | Sequence[float] = 0.0,
         user_angle: float = 0.0,
-        patience: float = _PATIENCE,
+        patience: float | None = None,
         pace: float | None = None,
         allow_remote: bool = False,
     ) -> None:
         world = World(link, checked_snr_db(snr_db), impairments_of(radio), scene, seed, users)
         place_users(world, path_loss_db, user_angle)
+        patience = _patience(link, patience)
         air = Air(world, patience, pace)
         host = HostingRadio(air, address, allow_remote, patience)
         super().__init__("simulated_station_radio", air, host, 0, "async_msgs")
@@ -218,6 +239,10 @@ class simulated_user_radio(_Radios):
             self._remote.set_gains(rx_db, tx_db)
         except ValueError as error:
             self._tally.warn("bad_settings", f"ignored set_gains: {error}")
+
+
+def _patience(link: Link, given: float | None) -> float:
+    return _PATIENCE * max(link.antennas / _ANTENNAS_PER_PATIENCE, 1) if given is None else given
 
 
 def _asks_to_stop(command: Any) -> bool:
