@@ -50,6 +50,8 @@ LossWords words_for(waveform::Loss loss)
         return {"collision", "collisions", "dropped a burst that collided with another sender's"};
     case waveform::Loss::damaged:
         return {"damaged", "damaged", "dropped a burst that broke off or held bad samples"};
+    case waveform::Loss::frequency:
+        return {"frequency", "off_frequency", "dropped a burst that is too far off the carrier"};
     case waveform::Loss::cut:
         break;
     }
@@ -224,9 +226,10 @@ private:
                                      is_uplink() ? fmt::format("user {}", burst.header.user)
                                                  : "the station"));
         if (burst.interfered)
-            d_tally.warn("interfered",
-                         "a burst's pilots were far noisier than its preamble: another "
-                         "transmitter is on the air, or an amplifier compresses");
+            d_tally.warn(
+                "interfered",
+                "a burst's pilots were far noisier than the receiver is: "
+                "from another transmitter, distortion, or echoes that outlast the cyclic prefix");
         if (burst.unsettled)
             d_tally.warn("unsettled", "the sender's gain was still changing when its pilots began; "
                                       "raise the link's settling_time");
@@ -242,6 +245,13 @@ private:
         if (lost.user) {
             add(loss, "user", pmt::from_long(*lost.user));
             warning += fmt::format(", from user {}", *lost.user);
+        }
+        if (lost.cause == waveform::Loss::frequency) {
+            const double offset = lost.frequency_offset * d_clock.rate();
+            add(loss, "frequency_offset", pmt::from_double(offset));
+            warning += fmt::format(": by {:+.1f} kHz ({:+.0f} ppm), where ±{:.1f} kHz is searched",
+                                   offset / 1e3, offset / frame().band.carrier * 1e6,
+                                   d_receiver.format().max_frequency_offset() / 1e3);
         }
         publish(d_losses_port, loss);
         d_tally.warn(words.counter, warning);

@@ -2,7 +2,6 @@
 #include "waveform/acquisition.h"
 
 #include <cmath>
-#include <map>
 
 namespace gr::fddcsi::waveform
 {
@@ -11,20 +10,6 @@ namespace
 
 // Anything but the preamble passes at one shift with a probability near exp(-threshold).
 constexpr double match_threshold = 16;
-
-int commonest_gap(const Samples& pattern)
-{
-    std::map<int, int> counts;
-    for (int i = 0, last = -1; i < static_cast<int>(pattern.size()); ++i) {
-        if (pattern[i] == Sample())
-            continue;
-        if (last >= 0)
-            ++counts[i - last];
-        last = i;
-    }
-    const auto rarer = [](const auto& a, const auto& b) { return a.second < b.second; };
-    return std::max_element(counts.begin(), counts.end(), rarer)->first;
-}
 
 } // namespace
 
@@ -38,23 +23,31 @@ Acquisition::Acquisition(const BurstFormat& format)
 {
     multiply_conjugate(d_pairs.data(), &format.preamble[d_gap], format.preamble.data(),
                        d_pairs.size());
+    std::copy(d_pairs.begin(), d_pairs.end(), d_inverse.input());
+    d_inverse.execute();
+    d_pair_delays.assign(d_inverse.output(), d_inverse.output() + format.period);
+}
+
+/// A window in the middle of the preamble stays inside it though the candidate is well off.
+std::int64_t Acquisition::window_of(const History& history, const Candidate& candidate) const
+{
+    return std::min(candidate.preamble_start + (d_format.frame.cyclic_prefix + d_format.period) / 2,
+                    history.end() - d_format.period);
 }
 
 std::optional<Lock> Acquisition::acquire(const History& history, const Candidate& candidate,
                                          const Conditioning& conditioning)
 {
-    // A window in the middle of the preamble stays inside it though the candidate is well off.
     const int period = d_format.period, prefix = d_format.frame.cyclic_prefix;
-    const auto window =
-        std::min(candidate.preamble_start + (prefix + period) / 2, history.end() - period);
+    const auto window = window_of(history, candidate);
     d_spectrum.tune(candidate.frequency, d_format.lowest_preamble_tone() - d_max_shift,
                     conditioning);
-    if (!read_spectra(history, window))
+    if (!read_spectra(history, window, conditioning.antennas))
         return std::nullopt;
     const auto match = find_match();
     if (!match)
         return std::nullopt;
-    measure_delay_profile(match->shift);
+    measure_delay_profile(match->shift, conditioning.antennas.size());
 
     // The profile repeats, the sooner for a comb of tones: take the peak nearest the candidate.
     const auto expected = candidate.preamble_start + prefix - window;
@@ -69,22 +62,53 @@ std::optional<Lock> Acquisition::acquire(const History& history, const Candidate
     }
     return Lock{window + strongest - prefix - d_format.lead_in,
                 candidate.frequency + two_pi * (match->shift - d_max_shift) / period,
-                window_advance(strongest), match->strength / conditioning.gain / conditioning.gain};
+                window_advance(strongest),
+                match->strength / conditioning.gain / conditioning.gain /
+                    conditioning.antennas.size()};
 }
 
-bool Acquisition::read_spectra(const History& history, std::int64_t start)
+std::optional<double> Acquisition::find_offset(const History& history, const Candidate& candidate,
+                                               const Conditioning& conditioning)
+{
+    // The match of `find_match`, at every shift at once by way of the transform.
+    const int period = d_format.period;
+    d_spectrum.tune(candidate.frequency, d_format.lowest_preamble_tone(), conditioning);
+    Sample* products = d_inverse.input();
+    std::fill_n(products, period, 0);
+    for (const int antenna : conditioning.antennas)
+        if (const Sample* tones =
+                d_spectrum.transform(history, antenna, window_of(history, candidate)))
+            add_conjugate_product(products, tones + d_gap, tones, period - d_gap);
+    const double by_chance = double(energy(products, period)) * period * period;
+    d_inverse.execute();
+    multiply_conjugate(products, d_pair_delays.data(), d_inverse.output(), period);
+    d_inverse.execute();
+    std::fill_n(products, period, 0); // `measure_delay_profile` pads with these
+
+    const Sample* matches = d_inverse.output();
+    const Sample* best = std::max_element(
+        matches, matches + period, [](Sample a, Sample b) { return std::norm(a) < std::norm(b); });
+    if (!(std::norm(std::complex<double>(*best)) >
+          (match_threshold + std::log(period)) * by_chance))
+        return std::nullopt;
+    return std::remainder(candidate.frequency + two_pi * (best - matches) / period, two_pi);
+}
+
+bool Acquisition::read_spectra(const History& history, std::int64_t start,
+                               const std::vector<int>& antennas)
 {
     std::fill(d_power.begin(), d_power.end(), 0.0f);
     std::fill(d_products.begin(), d_products.end(), Sample());
     const int unwrapped = std::min(d_span, d_format.period);
-    for (int antenna = 0; antenna < history.antennas(); ++antenna) {
+    Sample* spectrum = d_spectra.data();
+    for (const int antenna : antennas) {
         const Sample* tones = d_spectrum.transform(history, antenna, start);
         if (!tones)
             return false;
-        Sample* spectrum = &d_spectra[std::size_t(antenna) * d_span];
         std::copy_n(tones, d_span - unwrapped, std::copy_n(tones, unwrapped, spectrum));
         add_power(d_power.data(), spectrum, d_span);
         add_conjugate_product(d_products.data(), spectrum + d_gap, spectrum, d_products.size());
+        spectrum += d_span;
     }
     return true;
 }
@@ -93,10 +117,11 @@ std::optional<Acquisition::Match> Acquisition::find_match()
 {
     // Neighbouring tones share their channel, so their product is the preamble's at any timing.
     d_limiter.weigh(&d_power[d_max_shift], d_weights.data());
-    for (int i = 0; i < d_tones - d_gap; ++i) {
-        const float low = d_weights[i], high = d_weights[i + d_gap];
-        d_products[d_max_shift + i] *= std::min(low ? low : 1, high ? high : 1);
-    }
+    for (auto& weight : d_weights)
+        weight += weight == 0;
+    for (int i = 0; i < d_tones - d_gap; ++i)
+        d_weights[i] = std::min(d_weights[i], d_weights[i + d_gap]);
+    multiply(&d_products[d_max_shift], &d_products[d_max_shift], d_weights.data(), d_tones - d_gap);
     Match best;
     for (int shift = 0; shift <= 2 * d_max_shift; ++shift) {
         const float strength =
@@ -104,18 +129,18 @@ std::optional<Acquisition::Match> Acquisition::find_match()
         if (strength > best.strength)
             best = {shift, strength};
     }
-    double by_chance = 0;
-    for (std::size_t i = 0; i < d_pairs.size(); ++i)
-        by_chance += std::norm(d_products[best.shift + i]) * std::norm(d_pairs[i]);
+    Sample* paired = &d_products[best.shift];
+    multiply(paired, paired, d_pairs.data(), d_pairs.size());
+    const double by_chance = energy(paired, d_pairs.size());
     return best.strength > std::sqrt(match_threshold * by_chance) ? std::optional(best)
                                                                   : std::nullopt;
 }
 
-void Acquisition::measure_delay_profile(int shift)
+void Acquisition::measure_delay_profile(int shift, int antennas)
 {
     d_limiter.weigh(&d_power[shift], d_weights.data());
     std::fill(d_profile.begin(), d_profile.end(), 0.0f);
-    for (std::size_t first = shift; first < d_spectra.size(); first += d_span) {
+    for (std::size_t first = shift; antennas--; first += d_span) {
         multiply_conjugate(d_inverse.input(), &d_spectra[first], d_format.preamble.data(), d_tones);
         multiply(d_inverse.input(), d_inverse.input(), d_weights.data(), d_tones);
         d_inverse.execute();

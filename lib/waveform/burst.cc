@@ -29,8 +29,7 @@ std::vector<double> pilot_delays(const Frame& frame, int pilot_symbols, int mess
 
 double max_frequency_offset(const Frame& frame)
 {
-    const waveform::BurstFormat format(frame);
-    return format.max_shift * frame.sample_rate() / format.period;
+    return waveform::BurstFormat(frame).max_frequency_offset();
 }
 
 std::vector<std::complex<float>> modulate(const Frame& frame, const BurstContent& content)

@@ -12,8 +12,6 @@ namespace
 // Above this ratio, or half of it on several antennas, the plain estimate costs the decoder nothing
 // that it needs.
 constexpr double clean_snr = 10;
-// Single precision resolves no more than this.
-constexpr double max_snr = 1e14;
 
 } // namespace
 
@@ -25,6 +23,7 @@ Training::Training(const BurstFormat& format)
       d_periods(std::size_t(2) * d_antennas * d_tones),
       d_taps(std::size_t(d_antennas) * format.period), d_scratch(d_tones), d_power(d_tones),
       d_weights(d_tones), d_profile(format.period), d_indices(d_tones),
+      d_subcarrier_weights(format.tones),
       d_usable(d_tones - std::count(format.preamble.begin(), format.preamble.end(), Sample()))
 {
     std::iota(d_indices.begin(), d_indices.end(), 0.0f);
@@ -41,17 +40,21 @@ const ControlChannel* Training::train(const History& history, std::int64_t start
                                       const Conditioning& conditioning)
 {
     d_spectrum.tune(frequency, d_format.lowest_preamble_tone(), conditioning);
+    d_antennas = conditioning.antennas.size();
+    d_channel.powers[0] = d_channel.powers[1] = 0;
     std::fill(d_power.begin(), d_power.end(), 0.0f);
     std::fill(d_scratch.begin(), d_scratch.end(), Sample());
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
         for (int period = 0; period < 2; ++period) {
-            const Sample* tones =
-                d_spectrum.transform(history, antenna, start + period * d_format.period);
+            const Sample* tones = d_spectrum.transform(history, conditioning.antennas[antenna],
+                                                       start + period * d_format.period);
             if (!tones)
                 return nullptr;
             multiply_conjugate(period_tones(period, antenna), tones, d_format.preamble.data(),
                                d_tones);
             add_power(d_power.data(), tones, d_tones);
+            d_channel.powers[period] +=
+                energy(period_tones(period, antenna), d_tones) / d_usable / d_antennas;
         }
         add_conjugate_product(d_scratch.data(), period_tones(1, antenna), period_tones(0, antenna),
                               d_tones);
@@ -128,14 +131,26 @@ void Training::pick_subcarriers()
 {
     const int tones = d_format.tones, factor = d_format.preamble_factor;
     std::fill(d_channel.gains.begin(), d_channel.gains.end(), 0.0f);
-    for (int k = 0; k < tones; ++k)
-        d_power[k] = *std::min_element(&d_weights[k * factor], &d_weights[k * factor] + factor);
+    d_subcarrier_weights.assign(tones, 1);
+    for (int offset = 0; offset < factor; ++offset)
+        for (int k = 0; k < tones; ++k)
+            d_subcarrier_weights[k] =
+                std::min(d_subcarrier_weights[k], d_weights[k * factor + offset]);
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
         const Sample* fine = period_tones(0, antenna) + d_format.centre_offset();
         Sample* matched = &d_channel.matched[std::size_t(antenna) * tones];
         for (int k = 0; k < tones; ++k)
-            matched[k] = fine[k * factor] * d_power[k];
+            matched[k] = fine[k * factor] * d_subcarrier_weights[k];
         add_power(d_channel.gains.data(), matched, tones);
+    }
+}
+
+void Training::refresh(const Sample* newer, float share)
+{
+    for (int k = 0; k < d_format.tones; ++k) {
+        const float weight = d_subcarrier_weights[k];
+        d_channel.matched[k] += share * (weight * weight * newer[k] - d_channel.matched[k]);
+        d_channel.gains[k] = std::norm(d_channel.matched[k]);
     }
 }
 

@@ -8,11 +8,15 @@
 namespace gr::fddcsi::waveform
 {
 
+/// Single precision resolves no more than this.
+inline constexpr double max_snr = 1e14;
+
 /// The channel that the preamble came through, and how it turned between the two periods.
 struct ControlChannel {
-    Samples matched;          ///< [antenna, tone]; Σ received · conj(matched) combines antennas.
-    std::vector<float> gains; ///< What that sum makes of a unit cell on each tone.
+    Samples matched; ///< [chosen antenna, tone]; Σ received · conj(matched) combines them.
+    std::vector<float> gains;     ///< What that sum makes of a unit cell on each tone.
     double signal = 0, noise = 0; ///< Power on one tone of one antenna.
+    double powers[2] = {};        ///< The same, noise included, in each period.
     PhaseLine turn;               ///< Over the preamble's tones.
 };
 
@@ -26,6 +30,9 @@ public:
     const ControlChannel* train(const History& history, std::int64_t start, double frequency,
                                 const Conditioning& conditioning);
 
+    /// Moves a single antenna's channel this `share` of the way to a newer one.
+    void refresh(const Sample* newer, float share);
+
 private:
     Sample* period_tones(int period, int antenna);
     void average_periods();
@@ -33,7 +40,8 @@ private:
     void pick_subcarriers();
 
     const BurstFormat& d_format;
-    int d_antennas, d_tones;
+    int d_antennas; ///< Those chosen for this burst, once there is one.
+    int d_tones;
     Spectrum d_spectrum;
     ToneLimiter d_limiter;
     Fft d_inverse, d_forward;
@@ -41,6 +49,7 @@ private:
     Samples d_taps;    ///< [antenna, delay]
     Samples d_scratch;
     std::vector<float> d_power, d_weights, d_profile, d_indices;
+    std::vector<float> d_subcarrier_weights;
     int d_usable = 0;
     ControlChannel d_channel;
 };

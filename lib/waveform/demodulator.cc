@@ -20,6 +20,9 @@ constexpr double max_tracking_snr = 1e5;
 // Over all antennas. A header fails at this ratio only if something else was on the air.
 constexpr double sure_header_snr = 4;
 
+// Fewer samples of the prefix than twice this say too little about interference.
+constexpr int least_prefix_reach = 4;
+
 constexpr double square(double value)
 {
     return value * value;
@@ -39,8 +42,11 @@ double tracking_noise(const ControlChannel& channel)
 } // namespace
 
 Demodulator::Demodulator(const BurstFormat& format)
-    : d_format(format), d_antennas(format.frame.receive_antennas()), d_training(format),
-      d_spectrum(format.frame.fft_size), d_cover(format), d_combined(format.tones),
+    : d_format(format), d_antennas(format.frame.receive_antennas()),
+      d_is_uplink(format.frame.direction == Direction::uplink),
+      d_prefix_reach(d_is_uplink ? 0 : format.frame.cyclic_prefix / 8), d_training(format),
+      d_spectrum(format.frame.fft_size), d_cover(format), d_inspection(format),
+      d_heard(std::size_t(d_antennas) * format.tones), d_combined(format.tones),
       d_ramp(format.tones), d_known(format.known_cells), d_known_gains(format.known_cells),
       d_known_tones(format.known_cells), d_indices(format.tones)
 {
@@ -57,7 +63,7 @@ void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
     d_group.clear();
     d_user.reset();
     d_controls_read = d_pilots_read = 0;
-    d_burst.collided = d_burst.interfered = d_burst.unsettled = false;
+    d_burst.collided = false;
     d_peak = 0;
 }
 
@@ -77,7 +83,7 @@ std::int64_t Demodulator::end() const
 std::int64_t Demodulator::needs() const
 {
     return d_next == Part::preamble ? preamble_window() + 2 * d_format.period
-                                    : d_window.start + d_format.frame.fft_size;
+                                    : d_window.start + d_format.frame.fft_size + d_prefix_reach;
 }
 
 std::optional<Loss> Demodulator::step(const History& history)
@@ -86,6 +92,7 @@ std::optional<Loss> Demodulator::step(const History& history)
         return read_preamble(history);
     d_spectrum.tune(d_phase.rate(), d_format.lowest_tone(), d_conditioning);
     const auto loss = d_next == Part::control ? read_control(history)
+                      : d_is_uplink           ? read_uplink_pilot(history)
                       : d_next == Part::pilot ? read_pilot(history)
                                               : read_reference(history);
     if (loss)
@@ -168,22 +175,44 @@ std::optional<Loss> Demodulator::read_preamble(const History& history)
     d_phase.update(period, std::remainder(turn.phase - d_phase.at(period), two_pi), phase_variance);
     d_delay.update(period, -turn.slope * samples_per_slope, delay_variance);
 
+    d_inspection.begin(*d_channel, d_conditioning);
     d_next = Part::control;
     move_to_symbol(0);
     return std::nullopt;
 }
 
-bool Demodulator::combine_antennas(const History& history)
+/// Returns the power on a tone, or nothing if the samples are unusable.
+std::optional<double> Demodulator::combine_antennas(const History& history)
 {
     std::fill(d_combined.begin(), d_combined.end(), Sample());
-    for (int antenna = 0; antenna < d_antennas; ++antenna) {
+    const Sample* matched = d_channel->matched.data();
+    double power = 0;
+    for (const int antenna : d_conditioning.antennas) {
         const Sample* tones = d_spectrum.transform(history, antenna, d_window.start);
         if (!tones)
-            return false;
-        add_conjugate_product(d_combined.data(), tones,
-                              &d_channel->matched[antenna * d_combined.size()], d_combined.size());
+            return std::nullopt;
+        add_conjugate_product(d_combined.data(), tones, matched, d_format.tones);
+        power += energy(tones, d_format.tones);
+        matched += d_format.tones;
     }
-    return true;
+    return power / d_format.usable / d_conditioning.antennas.size();
+}
+
+/// A symbol repeats around the two ends of its window, whatever it holds. Interference does not.
+void Demodulator::inspect_prefix(const History& history, double power)
+{
+    if (d_prefix_reach < least_prefix_reach)
+        return;
+    const int size = d_format.frame.fft_size;
+    const auto turn = std::polar(1.0, d_phase.rate() * size);
+    const auto sample = [&](int offset) {
+        return std::complex<double>(*history.at(0, d_window.start + offset) - d_conditioning.dc[0]);
+    };
+    double error = 0;
+    for (int i = -d_prefix_reach; i < d_prefix_reach; ++i)
+        error += std::norm(sample(size + i) - turn * sample(i));
+    d_inspection.add_prefix_error(error * square(d_conditioning.gain) / (4 * d_prefix_reach), power,
+                                  d_next == Part::pilot);
 }
 
 void Demodulator::take_out_drift()
@@ -206,8 +235,13 @@ void Demodulator::follow(const PhaseLine& line)
 
 std::optional<Loss> Demodulator::read_control(const History& history)
 {
-    if (!combine_antennas(history))
+    const auto power = combine_antennas(history);
+    if (!power)
         return Loss::damaged;
+    if (!d_pilots_read) {
+        d_inspection.add_power(*power);
+        inspect_prefix(history, *power);
+    }
     const auto before = tone_phases(drift_at(d_window.time), d_window.slip);
     take_out_drift();
     const int known = d_format.known_cells, symbol = d_controls_read++;
@@ -238,11 +272,10 @@ std::optional<Loss> Demodulator::read_header()
     const bool is_known = header.version >= 1 && header.version <= format_version;
     const bool opens_well = is_known && header.direction == d_format.frame.direction &&
                             header.user < max_users && header.users <= max_users;
-    const bool is_uplink = d_format.frame.direction == Direction::uplink;
     if (!passes_crc(bytes)) {
         // Two senders at once still agree on the bits that their headers share.
-        if (!is_uplink || !opens_well ||
-            d_channel->signal * d_antennas < sure_header_snr * d_channel->noise)
+        if (!d_is_uplink || !opens_well ||
+            d_channel->signal * d_conditioning.antennas.size() < sure_header_snr * d_channel->noise)
             return Loss::header;
         d_user = header.user;
         return Loss::collision;
@@ -253,51 +286,82 @@ std::optional<Loss> Demodulator::read_header()
         header.payload_bytes > max_payload_bytes)
         return Loss::header;
     d_header = header;
-    if (is_uplink)
+    if (d_is_uplink)
         d_user = header.user;
     d_burst.pilots.resize(std::size_t(d_header->pilot_symbols) * d_format.tones * d_antennas);
     return std::nullopt;
 }
 
-std::optional<Loss> Demodulator::read_pilot(const History& history)
+/// The user has no beams, so its pilot symbol is its own reference.
+std::optional<Loss> Demodulator::read_uplink_pilot(const History& history)
 {
-    // The user has no beams, so its pilot symbol is its own reference.
-    const bool is_reference = d_format.frame.direction == Direction::uplink;
     const std::size_t tones = d_format.tones;
-    Sample* pilots = &d_burst.pilots[d_pilots_read * tones * d_antennas];
+    const auto& chosen = d_conditioning.antennas;
     std::fill(d_combined.begin(), d_combined.end(), Sample());
+    double power = 0;
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
-        const Sample* heard = d_spectrum.transform(history, antenna, d_window.start);
-        if (!heard)
+        const Sample* covered = d_spectrum.transform(history, antenna, d_window.start);
+        if (!covered)
             return Loss::damaged;
-        for (std::size_t k = 0; k < tones; ++k)
-            pilots[k * d_antennas + antenna] = heard[k];
-        if (is_reference)
-            add_conjugate_product(d_combined.data(), heard, &d_channel->matched[antenna * tones],
+        Sample* heard = &d_heard[antenna * tones];
+        multiply_conjugate(heard, covered, d_cover.of(*d_header).data(), tones);
+        const std::size_t place = std::find(chosen.begin(), chosen.end(), antenna) - chosen.begin();
+        d_inspection.add_reference(heard, place < chosen.size());
+        if (place < chosen.size()) {
+            add_conjugate_product(d_combined.data(), heard, &d_channel->matched[place * tones],
                                   tones);
+            power += energy(covered, tones);
+        }
         d_peak = std::max(d_peak, d_spectrum.peak(history, antenna, d_window.start));
     }
     d_group.push_back(d_window);
     ++d_pilots_read;
-    if (is_reference && !follow_reference())
+    const auto line = fit_reference();
+    d_inspection.add_power(power / d_format.usable / chosen.size());
+    d_inspection.look_for_second_sender(line);
+    if (follow_reference(line))
+        return std::nullopt;
+    return d_inspection.has_second_sender() ? Loss::collision : Loss::damaged;
+}
+
+std::optional<Loss> Demodulator::read_pilot(const History& history)
+{
+    const Sample* covered = d_spectrum.transform(history, 0, d_window.start);
+    if (!covered)
         return Loss::damaged;
+    const int tones = d_format.tones;
+    multiply_conjugate(&d_burst.pilots[std::size_t(d_pilots_read++) * tones], covered,
+                       d_cover.of(*d_header).data(), tones);
+    inspect_prefix(history, energy(covered, tones) / tones);
+    d_peak = std::max(d_peak, d_spectrum.peak(history, 0, d_window.start));
+    d_group.push_back(d_window);
     return std::nullopt;
 }
 
 std::optional<Loss> Demodulator::read_reference(const History& history)
 {
-    if (!combine_antennas(history) || !follow_reference())
+    const Sample* covered = d_spectrum.transform(history, 0, d_window.start);
+    if (!covered)
         return Loss::damaged;
+    multiply_conjugate(d_heard.data(), covered, d_cover.of(*d_header).data(), d_format.tones);
+    multiply_conjugate(d_combined.data(), d_heard.data(), d_channel->matched.data(),
+                       d_format.tones);
+    const double noise = d_inspection.add_reference(d_heard.data(), true);
+    if (!follow_reference(fit_reference()))
+        return Loss::damaged;
+    refresh_channel(noise);
     return std::nullopt;
 }
 
-bool Demodulator::follow_reference()
+PhaseLine Demodulator::fit_reference()
 {
     take_out_drift();
-    multiply_conjugate(d_combined.data(), d_combined.data(), d_cover.of(*d_header).data(),
-                       d_format.tones);
-    const auto line = fit_phase_line(d_combined.data(), d_channel->gains.data(), d_indices.data(),
-                                     d_format.tones);
+    return fit_phase_line(d_combined.data(), d_channel->gains.data(), d_indices.data(),
+                          d_format.tones);
+}
+
+bool Demodulator::follow_reference(const PhaseLine& line)
+{
     // If the preamble's channel is plainly gone, the sender stopped or stumbled on the way.
     const double deviation = std::sqrt(d_channel->noise / 2 * line.weight);
     if (line.magnitude < line.weight / 2 - 3 * deviation)
@@ -305,6 +369,19 @@ bool Demodulator::follow_reference()
     follow(line);
     finish_group();
     return true;
+}
+
+/// A moving user's paths turn against each other, and the messages come long after the preamble.
+void Demodulator::refresh_channel(double noise)
+{
+    const int tones = d_format.tones;
+    fill_ramp(d_ramp.data(), tones, tone_phases(drift_at(d_window.time), d_window.slip));
+    multiply_conjugate(d_heard.data(), d_heard.data(), d_ramp.data(), tones);
+    for (int k = 0; k < tones; ++k)
+        d_combined[k] = d_heard[k] - d_channel->matched[k];
+    const double change = energy(d_combined.data(), tones) / d_format.usable;
+    if (change > 2 * noise) // then the reference is the better of the two
+        d_training.refresh(d_heard.data(), 1 - noise / change);
 }
 
 double Demodulator::output_gain() const
@@ -329,11 +406,13 @@ void Demodulator::finish_group()
             d_first_pilot_phases = phases - Ramp{-step * d_format.lowest_tone(), -step};
         }
         fill_ramp(d_ramp.data(), tones, d_first_pilot_phases - phases, output_gain());
-        multiply_conjugate(d_ramp.data(), d_ramp.data(), d_cover.of(*d_header).data(), tones);
-        Sample* values = &d_burst.pilots[pilot++ * tones * d_antennas];
-        for (std::size_t k = 0; k < tones; ++k)
-            for (int antenna = 0; antenna < d_antennas; ++antenna)
-                *values++ *= d_ramp[k];
+        Sample* values = &d_burst.pilots[pilot++ * tones];
+        Sample* heard = d_is_uplink ? d_heard.data() : values;
+        for (int antenna = 0; antenna < d_antennas; ++antenna)
+            multiply(heard + antenna * tones, heard + antenna * tones, d_ramp.data(), tones);
+        for (int antenna = 0; d_is_uplink && antenna < d_antennas; ++antenna)
+            for (std::size_t k = 0; k < tones; ++k)
+                values[k * d_antennas + antenna] = heard[antenna * tones + k];
     }
     d_group.clear();
     d_group_opening = closing;
@@ -344,8 +423,12 @@ void Demodulator::finish_burst()
     d_burst.start = d_lock.start;
     d_burst.header = *d_header;
     d_burst.frequency_offset = d_phase.rate() / two_pi;
-    d_burst.snr_db = 10 * std::log10(d_channel->signal / d_channel->noise);
-    d_burst.noise_variance = d_channel->noise * square(output_gain());
+    const auto quality = d_inspection.verdict();
+    d_burst.snr_db = 10 * std::log10(quality.signal / quality.noise);
+    d_burst.noise_variance = quality.noise * square(output_gain());
+    d_burst.collided |= quality.collided;
+    d_burst.interfered = quality.interfered && !d_burst.collided;
+    d_burst.unsettled = quality.unsettled && d_pilots_read;
     d_burst.clipped = is_full_scale(d_peak);
     d_burst.messages.clear();
     d_burst.failed_messages = 0;

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "waveform/acquisition.h"
-#include "waveform/control_channel.h"
+#include "waveform/inspection.h"
 
 namespace gr::fddcsi::waveform
 {
@@ -23,12 +23,13 @@ struct ReceivedBurst {
 };
 
 /// Why a burst that was found is not delivered.
-enum class Loss { header, version, collision, damaged, cut };
+enum class Loss { header, version, collision, damaged, cut, frequency };
 
 struct LostBurst {
     Loss cause;
     std::int64_t start = 0;
-    std::optional<int> user; ///< As far as its header could be read.
+    std::optional<int> user;     ///< As far as its header could be read.
+    double frequency_offset = 0; ///< In cycles a sample, if that is the cause.
 };
 
 /// Takes one burst apart, a symbol at a time as the samples come.
@@ -36,6 +37,9 @@ class Demodulator
 {
 public:
     explicit Demodulator(const BurstFormat& format);
+
+    /// True if only the preamble can give the noise, and so must be read on every antenna.
+    bool needs_all_antennas() const { return !d_inspection.measures_noise(); }
 
     void begin(const Lock& lock, const Conditioning& conditioning);
 
@@ -81,20 +85,28 @@ private:
     std::optional<Loss> read_header();
     std::optional<Loss> read_pilot(const History& history);
     std::optional<Loss> read_reference(const History& history);
-    bool combine_antennas(const History& history);
+    std::optional<double> combine_antennas(const History& history);
+    void inspect_prefix(const History& history, double power);
+    std::optional<Loss> read_uplink_pilot(const History& history);
     void take_out_drift();
     void follow(const PhaseLine& line);
-    bool follow_reference();
+    PhaseLine fit_reference();
+    bool follow_reference(const PhaseLine& line);
+    void refresh_channel(double noise);
     double output_gain() const;
     void finish_group();
     void finish_burst();
 
     const BurstFormat& d_format;
     int d_antennas;
+    bool d_is_uplink;
+    int d_prefix_reach; ///< How far `inspect_prefix` looks to either side of a window's ends.
     Training d_training;
     Spectrum d_spectrum;
     Decoder d_decoder;
     Cover d_cover;
+    Inspection d_inspection;
+    Samples d_heard; ///< [antenna, tone] of the latest known symbol, without its cover.
     Samples d_combined, d_ramp, d_cells, d_known;
     std::vector<float> d_known_gains, d_known_tones, d_indices;
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "waveform/conditioning.h"
 #include "waveform/format.h"
 #include "waveform/history.h"
 #include "waveform/level_meter.h"
@@ -16,6 +17,7 @@ struct Candidate {
     double frequency = 0;            ///< Radians a sample, up to a whole number of preamble tones.
     double power = 0;                ///< Of a sample.
     double coherence = 0;            ///< The share of that power which has begun to repeat.
+    std::uint64_t blocks = 0;        ///< That had come when it was highest.
 };
 
 /// Finds where the correlation of the streams with themselves one period earlier rises.
@@ -29,7 +31,7 @@ public:
 
     int block() const { return d_block; }
     /// How far back a candidate's preamble can reach when it is reported.
-    int reach() const { return d_period * 7 / 2; }
+    int reach() const { return d_period * 15 / 4; }
     /// The candidate that waits to see whether the correlation rises further.
     const std::optional<Candidate>& pending() const { return d_pending; }
     bool last_block_was_finite() const;
@@ -38,29 +40,52 @@ public:
 
     void restart();
 
-    /// Takes in the block with which `history` ends.
+    /// Appends `count` samples from `first` on to `history`, at most to the end of its block.
+    void take(History& history, const Sample* const* streams, std::size_t first, int count);
+
+    /// Judges the block that `take` has completed.
     std::optional<Candidate> update(const History& history);
 
-    /// Each antenna's recent mean, taken mostly from the quiet blocks.
-    void estimate_dc(double burst_power, Samples& dc) const;
+    /// For the burst of a candidate that was just reported.
+    void condition(const Candidate& candidate, Conditioning& conditioning, bool all_antennas);
 
 private:
     struct Sums {
         std::complex<double> product;
         double now_energy = 0, before_energy = 0;
+
+        void operator+=(const Sums& other)
+        {
+            product += other.product;
+            now_energy += other.now_energy;
+            before_energy += other.before_energy;
+        }
     };
     struct Window {
         std::complex<double> product;
         double energy_product = 0;
     };
 
-    Sums sum_block(const History& history);
+    /// One antenna's part in a block.
+    struct Part {
+        Sample mean;
+        Sums sums;
+    };
+
+    Part& part(std::uint64_t block, int antenna);
+    Sums sum_block();
+    void estimate_dc(double burst_power, Samples& dc);
+    double preamble_snr(const Candidate& candidate, int antenna);
+    void choose_antennas(const Candidate& candidate, std::vector<int>& antennas);
 
     int d_antennas, d_period, d_block, d_hold;
     double d_squared_threshold;
+    double d_tone_share;           ///< Of the sampled band, the part that the tones fill.
     std::vector<Sums> d_sums;      ///< Of each block in the window.
     std::vector<Window> d_windows; ///< The window as it was at each of those blocks.
-    Samples d_means;               ///< [block, antenna], further back.
+    std::vector<LagSums> d_taken;  ///< Of each antenna's latest block.
+    std::vector<Part> d_parts;     ///< [block, antenna], further back.
+    std::vector<double> d_snrs;    ///< Of each antenna, for the latest candidate.
     std::vector<double> d_powers;  ///< Of those blocks; infinite where a sample was not finite.
     LevelMeter d_meter;
     bool d_has_new_levels = false;

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <map>
 #include <random>
 #include <stdexcept>
 #include <string>
@@ -67,6 +68,20 @@ Sample chirp(std::int64_t tone, std::int64_t tones)
 
 } // namespace
 
+int commonest_gap(const Samples& tones)
+{
+    std::map<int, int> counts;
+    for (int i = 0, last = -1; i < static_cast<int>(tones.size()); ++i) {
+        if (tones[i] == Sample())
+            continue;
+        if (last >= 0)
+            ++counts[i - last];
+        last = i;
+    }
+    const auto rarer = [](const auto& a, const auto& b) { return a.second < b.second; };
+    return std::max_element(counts.begin(), counts.end(), rarer)->first;
+}
+
 BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.band.subcarriers)
 {
     validate(frame);
@@ -74,7 +89,7 @@ BurstFormat::BurstFormat(Frame given) : frame(std::move(given)), tones(frame.ban
     for (int k = 0; k < tones; ++k)
         if (frame.band.mask[k])
             d_tone_order.push_back(k);
-    const int usable = d_tone_order.size();
+    usable = d_tone_order.size();
     if (usable < min_usable_tones)
         throw std::invalid_argument("bursts need at least " + std::to_string(min_usable_tones) +
                                     " usable subcarriers besides DC, not " +

@@ -18,6 +18,9 @@ constexpr bool closes_group(int pilot, int pilot_symbols)
     return (pilot + 1) % pilots_between_references == 0 || pilot + 1 == pilot_symbols;
 }
 
+/// The commonest distance between neighbours among the tones that are not zero.
+int commonest_gap(const Samples& tones);
+
 /// Where everything lies in a burst, and the sequences that both ends know.
 ///
 ///     lead-in | preamble | control | pilot and reference symbols | more control | padding
@@ -29,6 +32,7 @@ struct BurstFormat {
 
     Frame frame;
     int tones;           ///< Masked ones included.
+    int usable;          ///< Tones that are not masked.
     int preamble_factor; ///< Preamble tones to each subcarrier.
     int period;          ///< Of the preamble.
     int padding;
@@ -47,6 +51,9 @@ struct BurstFormat {
     int lowest_preamble_tone() const { return lowest_tone() * preamble_factor - centre_offset(); }
     /// Which of a subcarrier's preamble tones has its frequency.
     int centre_offset() const { return preamble_factor / 2; }
+
+    /// In Hz.
+    double max_frequency_offset() const { return max_shift * frame.sample_rate() / period; }
 
     int symbol_length() const { return frame.fft_size + frame.cyclic_prefix; }
     /// Of the prefix of a symbol, from the burst's first sample.
@@ -69,12 +76,12 @@ struct BurstFormat {
     template <typename Visit>
     void for_each_cell(int symbol, int first, int last, Visit visit) const
     {
-        const std::size_t usable = d_tone_order.size();
-        std::size_t place = (std::size_t(symbol + 1) * known_cells + first) % usable;
-        std::size_t chip = (symbol * usable + known_cells + first) % d_scrambler.size();
+        const std::size_t places = usable;
+        std::size_t place = (std::size_t(symbol + 1) * known_cells + first) % places;
+        std::size_t chip = (symbol * places + known_cells + first) % d_scrambler.size();
         for (int cell = first; cell < last; ++cell) {
             visit(cell, d_tone_order[place], d_scrambler[chip]);
-            place = place + 1 == usable ? 0 : place + 1;
+            place = place + 1 == places ? 0 : place + 1;
             chip = chip + 1 == d_scrambler.size() ? 0 : chip + 1;
         }
     }

@@ -34,19 +34,15 @@ public:
         d_head = 0;
     }
 
-    /// `count` is at most `left_in_block()`.
-    void append(const Sample* const* streams, std::size_t offset, int count)
+    /// Where the next samples are to be written, up to the end of the block.
+    Sample* head(int antenna) { return &d_samples[antenna * d_stride + d_head]; }
+
+    /// Takes in the `count` samples that have been written at each head.
+    void advance(int count)
     {
-        for (int antenna = 0; antenna < d_antennas; ++antenna) {
-            Sample* head = &d_samples[antenna * d_stride + d_head];
-            std::copy_n(streams[antenna] + offset, count, head);
-            // Another core wrote the stream, so it is far away; and it is read only once.
-            for (int next = count; next < 2 * count; next += 8)
-                __builtin_prefetch(streams[antenna] + offset + next, 0, 0);
-            // The first block is repeated past the end, so that any block reads in one piece.
-            if (d_head < d_block)
-                std::copy_n(head, count, head + d_size);
-        }
+        // The first block is repeated past the end, so that any block reads in one piece.
+        for (int antenna = 0; d_head < d_block && antenna < d_antennas; ++antenna)
+            std::copy_n(head(antenna), count, head(antenna) + d_size);
         d_end += count;
         d_head = d_head + count == d_size ? 0 : d_head + count;
     }

@@ -94,7 +94,7 @@ struct ConjugateSum {
     }
 };
 
-LagSums single_precision_lag_sums(const Sample* x, const Sample* y, int count)
+LagSums single_precision_lag_sums(const Sample* x, const Sample* y, Sample* copy, int count)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
@@ -103,6 +103,9 @@ LagSums single_precision_lag_sums(const Sample* x, const Sample* y, int count)
         for (int i = 0; i < count; i += 2 * width<V>) {
             const auto x0 = load<V>(x + i), x1 = load<V>(x + i + width<V>);
             const auto y0 = load<V>(y + i), y1 = load<V>(y + i + width<V>);
+            simd::store(reinterpret_cast<float*>(copy + i), x0);
+            simd::store(reinterpret_cast<float*>(copy + i + width<V>), x1);
+            __builtin_prefetch(x + count + i); // another core wrote the stream, so it is far away
             x_sum += x0 + x1;
             y_sum += y0 + y1;
             const V square0 = x0 * x0, square1 = x1 * x1;
@@ -167,11 +170,51 @@ void transform(Sample* out, int count, Formula formula, Inputs... inputs)
     });
 }
 
+/// Calls step(tag, i) for whole vectors of samples and then for single ones, and sums the vectors
+/// that it returns. `VectorOf<decltype(tag)>` is their type.
+template <typename Step>
+float sum_over(int count, Step step)
+{
+    return simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        V even{}, odd{};
+        OneSample rest{};
+        int i = 0;
+        for (; i + 2 * width<V> <= count; i += 2 * width<V>) {
+            even += step(tag, i);
+            odd += step(tag, i + width<V>);
+        }
+        for (; i < count; ++i)
+            rest += step(&rest, i);
+        return total_of_lanes(even + odd) + rest[0] + rest[1];
+    });
+}
+
+/// Calls step(values, reals...) with a vector of each at a time. Zeros fill the last ones.
+template <typename V, typename Step, typename... Reals>
+void for_each_vector(int count, Step step, const Sample* values, Reals... reals)
+{
+    using Complex = simd::Complex<V>;
+    const auto in_lane_order = [](const V& v) {
+        return from_lanes<V>([&](int lane) { return v[Complex::lane_of(lane)]; });
+    };
+    int i = 0;
+    for (; i + simd::lanes<V> <= count; i += simd::lanes<V>)
+        step(Complex::load_interleaved(reinterpret_cast<const float*>(values + i)),
+             in_lane_order(simd::load<V>(reals + i))...);
+    const auto padded = [&](auto value) {
+        return from_lanes<V>([&](int lane) { return i + lane < count ? value(i + lane) : 0; });
+    };
+    step(Complex{padded([&](int k) { return values[k].real(); }),
+                 padded([&](int k) { return values[k].imag(); })},
+         padded([&](int k) { return reals[k]; })...);
+}
+
 } // namespace
 
-LagSums lag_sums(const Sample* now, const Sample* before, int count)
+LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count)
 {
-    const auto sums = single_precision_lag_sums(now, before, count);
+    const auto sums = single_precision_lag_sums(now, before, copy, count);
     if (squares_fit(now, count, sums.now_energy) && squares_fit(before, count, sums.before_energy))
         return sums;
     return double_precision_lag_sums(now, before, count);
@@ -179,6 +222,7 @@ LagSums lag_sums(const Sample* now, const Sample* before, int count)
 
 void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude)
 {
+    // Each run starts afresh from double precision, so that rounding does not add up.
     constexpr int run = 64;
     Sample within[run];
     const auto turn = std::polar(1.0, ramp.step);
@@ -188,8 +232,18 @@ void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude)
         leap *= turn;
     }
     auto anchor = std::polar(magnitude, ramp.phase);
-    for (int first = 0; first < count; first += run, anchor *= leap)
-        scale(out + first, within, Sample(anchor), std::min(run, count - first));
+    simd::dispatch([&](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        int first = 0;
+        for (; first + run <= count; first += run, anchor *= leap) {
+            const V factor = repeat(Sample(anchor), V{});
+            for (int i = 0; i < run; i += width<V>)
+                simd::store(reinterpret_cast<float*>(out + first + i),
+                            product(load<V>(within + i), factor));
+        }
+        for (int i = 0; first + i < count; ++i)
+            out[first + i] = within[i] * Sample(anchor);
+    });
 }
 
 void scale(Sample* out, const Sample* in, Sample factor, int count)
@@ -252,6 +306,78 @@ float largest_part(const Sample* values, int count)
         for (; done < 2 * count; ++done)
             result = std::max(result, std::abs(parts[done]));
         return result;
+    });
+}
+
+float energy(const Sample* values, int count)
+{
+    return sum_over(count, [=](auto tag, int i) {
+        const auto value = load<simd::VectorOf<decltype(tag)>>(values + i);
+        return value * value;
+    });
+}
+
+float difference_energy(const Sample* values, int gap, const Sample* weights, int count)
+{
+    return sum_over(count, [=](auto tag, int i) {
+        using V = simd::VectorOf<decltype(tag)>;
+        const auto at = [=](int tap) { return load<V>(values + i + tap * gap); };
+        const V difference = load<V>(weights + i) * (at(0) + at(6) - 6 * (at(1) + at(5)) +
+                                                     15 * (at(2) + at(4)) - 20 * at(3));
+        return difference * difference;
+    });
+}
+
+Moments moments(const Sample* values, const float* places, float centre, float unit, int count)
+{
+    return simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        simd::Complex<V> sums[std::tuple_size_v<Moments>] = {};
+        const auto add = [&](const simd::Complex<V>& value, const V& place) {
+            auto term = value;
+            const V x = (place - centre) * unit;
+            for (auto& sum : sums) {
+                sum = sum + term;
+                term = term * x;
+            }
+        };
+        for_each_vector<V>(count, add, values, places);
+        Moments totals;
+        for (std::size_t n = 0; n < totals.size(); ++n)
+            totals[n] = sums[n].total();
+        return totals;
+    });
+}
+
+WeightedSums weighted_sums(const Sample* values, const float* weights, const float* places,
+                           int count)
+{
+    return simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        V used{}, total{}, first{}, second{}, energy{};
+        const auto add = [&](const simd::Complex<V>& value, const V& weight, const V& place) {
+            used += weight > 0 ? V{} + 1 : V{};
+            energy += weight > 0 ? value.norm() / weight : V{};
+            total += weight;
+            first += weight * place;
+            second += weight * place * place;
+        };
+        for_each_vector<V>(count, add, values, weights, places);
+        return WeightedSums{simd::sum(used), simd::sum(total), simd::sum(first), simd::sum(second),
+                            simd::sum(energy)};
+    });
+}
+
+void limit_weights(float* weights, const float* used, const float* power, float limit, int count)
+{
+    simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        int i = 0;
+        for (; i + simd::lanes<V> <= count; i += simd::lanes<V>)
+            simd::store(weights + i, simd::load<V>(used + i) * limit /
+                                         simd::max(simd::load<V>(power + i), V{} + limit));
+        for (; i < count; ++i)
+            weights[i] = used[i] * limit / std::max(power[i], limit);
     });
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <array>
 #include <complex>
 #include <vector>
 
@@ -23,8 +24,9 @@ struct LagSums {
 
 inline constexpr int lag_sums_multiple = 8;
 
+/// Also writes `now` to `copy`, which may be `now`: memory is what limits this loop.
 /// `count` is a multiple of `lag_sums_multiple`.
-LagSums lag_sums(const Sample* now, const Sample* before, int count);
+LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count);
 
 /// The angles phase + i · step.
 struct Ramp {
@@ -58,6 +60,33 @@ void add_power(float* sum, const Sample* values, int count);
 
 /// The largest magnitude among the real and imaginary parts.
 float largest_part(const Sample* values, int count);
+
+/// Σ |values|²
+float energy(const Sample* values, int count);
+
+inline constexpr int difference_order = 6;
+/// The sum of the squares of its taps, by which it raises white noise.
+inline constexpr double difference_gain = 924;
+
+/// Σ |weights · d|², where d[i] is the sixth difference of values[i], values[i + gap] and so on.
+/// Each weight is given in both its parts.
+float difference_energy(const Sample* values, int gap, const Sample* weights, int count);
+
+/// Σ values[i] · x[i]^n for each n, where x[i] = (places[i] - centre) · unit.
+using Moments = std::array<std::complex<double>, 7>;
+Moments moments(const Sample* values, const float* places, float centre, float unit, int count);
+
+/// Over the values of positive weight.
+struct WeightedSums {
+    double count = 0, weight = 0;
+    double first = 0, second = 0; ///< Of weight · place, and of weight · place².
+    double energy = 0;            ///< Of |value|² / weight.
+};
+WeightedSums weighted_sums(const Sample* values, const float* weights, const float* places,
+                           int count);
+
+/// weights = used · min(1, limit / power)
+void limit_weights(float* weights, const float* used, const float* power, float limit, int count);
 
 /// Σ a · conj(b)
 Sample conjugate_dot(const Sample* a, const Sample* b, int count);

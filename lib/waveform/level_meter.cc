@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "waveform/level_meter.h"
 
-#include <algorithm>
-#include <cmath>
 #include <utility>
 
 namespace gr::fddcsi::waveform
@@ -20,15 +18,6 @@ void LevelMeter::begin_reading()
     for (auto* powers : {&d_partial.mean, &d_partial.peak, &d_partial.burst})
         powers->assign(d_stretch.size(), 0);
     d_partial.noise.assign(d_stretch.size(), INFINITY);
-}
-
-void LevelMeter::add(int antenna, double power, double varying_power, float peak)
-{
-    if (!std::isfinite(power))
-        return;
-    d_partial.mean[antenna] += power;
-    d_partial.peak[antenna] = std::max(d_partial.peak[antenna], double(peak) * peak);
-    d_stretch[antenna] += varying_power;
 }
 
 bool LevelMeter::finish_block()

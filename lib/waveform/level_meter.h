@@ -3,6 +3,8 @@
 
 #include <gnuradio/fddcsi/levels.h>
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 
 namespace gr::fddcsi::waveform
@@ -16,7 +18,14 @@ public:
     LevelMeter(int antennas, int blocks, std::int64_t stretches);
 
     /// Takes in one antenna's block, by its power with and without DC and its largest part.
-    void add(int antenna, double power, double varying_power, float peak);
+    void add(int antenna, double power, double varying_power, double peak)
+    {
+        if (!std::isfinite(power))
+            return;
+        d_partial.mean[antenna] += power;
+        d_partial.peak[antenna] = std::max(d_partial.peak[antenna], peak * peak);
+        d_stretch[antenna] += varying_power;
+    }
     /// Returns whether that block completed a reading.
     bool finish_block();
 

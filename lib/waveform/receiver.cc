@@ -24,7 +24,7 @@ void Receiver::push(const Sample* const* streams, std::size_t first, std::size_t
 {
     while (first < last) {
         const int count = std::min<std::size_t>(last - first, d_history.left_in_block());
-        d_history.append(streams, first, count);
+        d_detector.take(d_history, streams, first, count);
         first += count;
         // A burst that ends inside a block is over before the detector speaks, wherever the cut.
         demodulate();
@@ -66,11 +66,13 @@ void Receiver::consider(const Candidate& candidate)
     if (has_rival ? d_demodulator.has_header()
                   : d_is_in_burst && candidate.coherence < overlap_coherence)
         return;
-    d_detector.estimate_dc(candidate.power, d_trial.dc);
-    d_trial.gain = std::ldexp(1.0, -std::ilogb(candidate.power) / 2);
+    d_detector.condition(candidate, d_trial, d_demodulator.needs_all_antennas());
     const auto lock = d_acquisition.acquire(d_history, candidate, d_trial);
-    if (!lock)
+    if (!lock) {
+        if (!has_rival && !d_is_in_burst && candidate.coherence > overlap_coherence)
+            explain(candidate);
         return;
+    }
     const bool collides = !has_rival && d_lock && d_demodulator.has_header() &&
                           lock->start + d_format.lead_in < d_demodulator.end();
     if ((has_rival || d_is_in_burst) && lock->match <= d_lock->match) {
@@ -85,6 +87,19 @@ void Receiver::consider(const Candidate& candidate)
     d_demodulator.begin(*lock, d_trial);
     if (collides)
         d_demodulator.note_collision();
+}
+
+/// Tells of a preamble that was refused only because of its frequency.
+void Receiver::explain(const Candidate& candidate)
+{
+    if (d_stray_start && candidate.preamble_start < *d_stray_start + 3 * d_format.period)
+        return; // the same one's correlation, as it falls again
+    const auto offset = d_acquisition.find_offset(d_history, candidate, d_trial);
+    if (!offset || std::abs(*offset) < two_pi * d_format.max_shift / d_format.period)
+        return;
+    d_stray_start = candidate.preamble_start;
+    d_listener.on_loss({Loss::frequency, candidate.preamble_start - d_format.lead_in, std::nullopt,
+                        *offset / two_pi});
 }
 
 void Receiver::demodulate()

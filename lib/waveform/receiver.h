@@ -40,6 +40,7 @@ public:
 private:
     void detect();
     void consider(const Candidate& candidate);
+    void explain(const Candidate& candidate);
     void demodulate();
     void lose(Loss cause);
 
@@ -51,7 +52,8 @@ private:
     Demodulator d_demodulator;
     Conditioning d_trial;
     bool d_is_in_burst = false;
-    std::optional<Lock> d_lock; ///< The latest.
+    std::optional<Lock> d_lock;                ///< The latest.
+    std::optional<std::int64_t> d_stray_start; ///< Of the latest preamble that was off frequency.
 };
 
 } // namespace gr::fddcsi::waveform

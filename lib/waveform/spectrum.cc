@@ -5,6 +5,13 @@
 
 namespace gr::fddcsi::waveform
 {
+namespace
+{
+
+// Over the upper quartile of the tones' powers. One Rayleigh-fading tone in 4000 passes it.
+constexpr float interferer_ratio = 6;
+
+} // namespace
 
 Spectrum::Spectrum(int size) : d_fft(size, Fft::Direction::forward), d_mixer(size) {}
 
@@ -58,9 +65,8 @@ void ToneLimiter::weigh(const float* power, float* weights) const
                    [&](int tone) { return power[tone]; });
     const auto quartile = sample.begin() + probes * 3 / 4;
     std::nth_element(sample.begin(), quartile, sample.end());
-    const float limit = std::max(6 * *quartile, 1e-12f);
-    for (std::size_t tone = 0; tone < d_is_used.size(); ++tone)
-        weights[tone] = d_is_used[tone] * (power[tone] > limit ? limit / power[tone] : 1);
+    const float limit = std::max(interferer_ratio * *quartile, 1e-12f);
+    limit_weights(weights, d_is_used.data(), power, limit, d_is_used.size());
 }
 
 } // namespace gr::fddcsi::waveform

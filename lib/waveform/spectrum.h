@@ -2,18 +2,13 @@
 #pragma once
 
 #include "model/fft.h"
+#include "waveform/conditioning.h"
 #include "waveform/history.h"
 
 #include <array>
 
 namespace gr::fddcsi::waveform
 {
-
-/// What is done to the samples of one burst before they are transformed.
-struct Conditioning {
-    Samples dc;      ///< Of each antenna.
-    double gain = 1; ///< Brings them near unit power, whatever the input's scale.
-};
 
 /// Turns windows of the history into tones. The transform is unitary.
 class Spectrum

@@ -17,8 +17,8 @@ public:
     double rate() const { return d_rate; }
     double at(double time) const { return d_value + d_rate * (time - d_time); }
 
-    /// Takes in a measurement that lies `surprise` above `at(time)`.
-    void update(double time, double surprise, double variance);
+    /// Takes in a measurement that lies `innovation` above `at(time)`.
+    void update(double time, double innovation, double variance);
 
 private:
     double d_time = 0, d_value = 0, d_rate = 0;
