@@ -4,15 +4,15 @@ Four channels carry a sounding with a 64-byte report every millisecond, at 10 dB
 """
 
 import argparse
+import math
 import resource
 import time
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pmt
 from gnuradio import fddcsi, gr
-from gnuradio.fddcsi.blocks.pdu import DeviceTime, to_pmt
+from gnuradio.fddcsi import _waveform
 from gnuradio.fddcsi.radio.usrp import RECEIVE_BUFFER
 from gnuradio.fddcsi.waveform import uplink_burst
 
@@ -21,7 +21,7 @@ RECORDED_SOUNDINGS = 8
 SNR_DB = 10
 REPORT_BYTES = 64  # twice what six paths need
 DRIVER_BUFFER = 0.01  # seconds that a radio can hold before it overflows
-HANDOVER = 2e-3  # seconds of samples that the radio gathers before it passes them on
+PACKET = 1996  # samples in a frame of 8000 bytes, which the radio hands over one for each call
 WARM_UP = 0.1  # seconds in which the radio waits, while the buffers' pages are first touched
 
 
@@ -29,8 +29,9 @@ class Figures(NamedTuple):
     sample_rate: float  # that each channel sustained
     soundings: int  # that came in
     dropped: int  # of those, that gave no paths
-    extractor_time: float  # CPU seconds a sounding
-    total_time: float  # the same for the whole process, with the stand-in for the radio
+    radio_time: float  # CPU seconds a sounding, in the stand-in for gr-uhd's source
+    extractor_time: float
+    total_time: float  # of the whole process
     growth: float  # megabytes of memory, from a tenth of the run to its end
 
 
@@ -73,46 +74,15 @@ def record(link: fddcsi.Link) -> np.ndarray:
     return np.ascontiguousarray(samples, np.complex64)
 
 
-class Radio(gr.sync_block):
-    """Repeats a recording. When paced, it overflows like a radio if it is not read in time."""
-
-    def __init__(self, link: fddcsi.Link, soundings: int, paced: bool) -> None:
-        super().__init__("radio", None, [np.complex64] * link.antennas)
-        for port in range(link.antennas):
-            self.set_min_output_buffer(port, RECEIVE_BUFFER)
-        self._recording, self._rate, self._paced = record(link), link.sample_rate, paced
-        self._end = soundings * round(link.sounding_period * link.sample_rate)
-        self._position = 0
-        self.began = 0.0
-
-    def work(self, _: list, outputs: list[np.ndarray]) -> int:
-        self.began = self.began or time.monotonic()
-        if self._paced:
-            self._keep_pace(len(outputs[0]))
-        if self._position >= self._end:
-            return -1
-        first = self._position % self._recording.shape[1]
-        room = min(len(outputs[0]), self._end - self._position)
-        if self._paced:
-            room = min(room, self._waiting())
-        piece = self._recording[:, first : first + room]
-        for output, samples in zip(outputs, piece, strict=True):
-            output[: len(samples)] = samples
-        self._position += piece.shape[1]
-        return piece.shape[1]
-
-    def _waiting(self) -> int:
-        return int((time.monotonic() - self.began) * self._rate) - self._position
-
-    def _keep_pace(self, room: int) -> None:
-        time.sleep(max(0, HANDOVER - self._waiting() / self._rate))
-        if self._position < WARM_UP * self._rate:
-            self.began += max(0, self._waiting() / self._rate - HANDOVER)
-        # Only a lack of room counts: this block may be late for the GIL, and gr-uhd's cannot.
-        if self._waiting() > room + DRIVER_BUFFER * self._rate:
-            self._position += self._waiting() - 1
-            now = DeviceTime(0, 0.0).after(self._position / self._rate)
-            self.add_item_tag(0, self.nitems_written(0), pmt.intern("rx_time"), to_pmt(now))
+def make_radio(link: fddcsi.Link, soundings: int, paced: bool) -> gr.sync_block:
+    samples = soundings * round(link.sounding_period * link.sample_rate)
+    rate = link.sample_rate if paced else 0
+    radio = _waveform.packet_source(
+        _waveform.PacketSettings(list(record(link)), samples, PACKET, rate, DRIVER_BUFFER, WARM_UP)
+    )
+    for port in range(link.antennas):
+        radio.set_min_output_buffer(port, RECEIVE_BUFFER)
+    return radio
 
 
 def thread_time(name: str) -> float | None:
@@ -133,30 +103,31 @@ def resident_megabytes() -> float:
 def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
     """Runs at the radio's own rate and counts drops, or else flat out and losing nothing."""
     link, top = make_link(sample_rate), gr.top_block()
-    radio = Radio(link, soundings, paced)
+    radio = make_radio(link, soundings, paced)
     extractor = fddcsi.pilot_extractor(link, "uplink", lossless=not paced)
     nomp = fddcsi.nomp(link, lossless=not paced)
     for antenna in range(link.antennas):
         top.connect((radio, antenna), (extractor, antenna))
     top.msg_connect(extractor, "pdus", nomp, "pdus")
 
-    cpu_before = time.process_time()
     top.start()
-    extractor_time, warm = float("nan"), resident_megabytes()
-    while extractor.counters()["bursts"] < soundings * 0.8:
-        time.sleep(0.05)
-        seconds, bursts = thread_time("pilot_extr"), extractor.counters()["bursts"]
-        if seconds is None:
+    began, cpu_before = time.monotonic(), time.process_time()
+    times, warm = [math.nan] * 2, resident_megabytes()
+    while (bursts := extractor.counters()["bursts"]) < soundings * 0.8:
+        seconds = [thread_time(name) for name in ("packet_sou", "pilot_extr")]
+        if None in seconds:
             break
-        extractor_time = seconds / max(bursts, 1)
+        times = [spent / max(bursts, 1) for spent in seconds]
         if bursts < soundings / 10:
             warm = resident_megabytes()
+        time.sleep(0.05)
     top.wait()
     return Figures(
-        sample_rate=sample_rate * soundings * 1e-3 / (time.monotonic() - radio.began),
+        sample_rate=sample_rate * soundings * 1e-3 / (time.monotonic() - began),
         soundings=soundings,
         dropped=soundings - nomp.counters()["soundings"],
-        extractor_time=extractor_time,
+        radio_time=times[0],
+        extractor_time=times[1],
         total_time=(time.process_time() - cpu_before) / soundings,
         growth=resident_megabytes() - warm,
     )
@@ -165,19 +136,24 @@ def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--soundings", type=int, default=3000)
-    soundings = parser.parse_args().soundings
-    print(
-        "| Radio, MS/s | Run | Sustained, MS/s | Dropped | Extractor, µs | All, µs | Growth, MB |"
+    parser.add_argument(
+        "--rate", type=float, choices=[rate / 1e6 for rate in SPACINGS], help="MS/s"
     )
-    print("|---|---|---|---|---|---|---|")
-    for sample_rate in SPACINGS:
-        for paced in (True, False):
-            figures = measure(sample_rate, paced, soundings)
+    parser.add_argument("--run", choices=["paced", "flat"])
+    arguments = parser.parse_args()
+    print(
+        "| Radio, MS/s | Run | Sustained, MS/s | Dropped "
+        "| Source, µs | Extractor, µs | All, µs | Growth, MB |"
+    )
+    print("|---" * 8 + "|")
+    for sample_rate in [arguments.rate * 1e6] if arguments.rate else SPACINGS:
+        for run in [arguments.run] if arguments.run else ["paced", "flat"]:
+            figures = measure(round(sample_rate), run == "paced", arguments.soundings)
             print(
-                f"| {sample_rate / 1e6:g} | {'paced' if paced else 'flat out'} "
+                f"| {sample_rate / 1e6:g} | {'paced' if run == 'paced' else 'flat out'} "
                 f"| {figures.sample_rate / 1e6:.1f} | {figures.dropped} of {figures.soundings} "
-                f"| {figures.extractor_time * 1e6:.0f} | {figures.total_time * 1e6:.0f} "
-                f"| {figures.growth:.1f} |"
+                f"| {figures.radio_time * 1e6:.0f} | {figures.extractor_time * 1e6:.0f} "
+                f"| {figures.total_time * 1e6:.0f} | {figures.growth:.1f} |"
             )
 
 

@@ -68,7 +68,7 @@ const ControlChannel* Training::train(const History& history, std::int64_t start
     d_channel.turn = fit_phase_line(d_scratch.data(), d_power.data(), d_indices.data(), d_tones);
 
     average_periods();
-    if (!(d_channel.signal > 0))
+    if (!(d_channel.noise > 0))
         return nullptr;
     if (d_channel.signal * std::min(d_antennas, 2) < clean_snr * d_channel.noise)
         suppress_noise();

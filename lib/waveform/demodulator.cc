@@ -20,6 +20,8 @@ constexpr double max_tracking_snr = 1e5;
 // Over all antennas. A header fails at this ratio only if something else was on the air.
 constexpr double sure_header_snr = 4;
 
+// Two unrelated periods agree by this many times their mean square once in 8000.
+constexpr double chance_coherence = 9;
 // Fewer samples of the prefix than twice this say too little about interference.
 constexpr int least_prefix_reach = 4;
 
@@ -59,6 +61,7 @@ void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
     d_conditioning = conditioning;
     d_next = Part::preamble;
     d_header.reset();
+    d_channel = nullptr;
     d_cells.clear();
     d_group.clear();
     d_user.reset();
@@ -70,6 +73,18 @@ void Demodulator::begin(const Lock& lock, const Conditioning& conditioning)
 std::int64_t Demodulator::preamble_window() const
 {
     return d_lock.start + d_format.lead_in + d_format.frame.cyclic_prefix - d_lock.advance;
+}
+
+bool Demodulator::is_misplaced() const
+{
+    if (d_header || !d_channel)
+        return false;
+    const double tones = d_format.usable * d_format.preamble_factor;
+    const double shared = d_channel->turn.magnitude / tones / d_conditioning.antennas.size();
+    const auto [weaker, stronger] = std::minmax(d_channel->powers[0], d_channel->powers[1]);
+    const double coherence = square(shared) / (weaker * stronger);
+    // A window one period early still holds the preamble's prefix, but little else.
+    return coherence * tones < chance_coherence || (coherence < 0.5 && weaker < stronger / 2);
 }
 
 std::int64_t Demodulator::end() const
@@ -158,7 +173,7 @@ std::optional<Loss> Demodulator::read_preamble(const History& history)
 {
     if (preamble_window() < history.origin())
         return Loss::cut;
-    if (!train(history))
+    if (!train(history) || !(d_channel->signal > 0))
         return Loss::damaged;
 
     const auto& turn = d_channel->turn;

@@ -50,6 +50,8 @@ public:
     std::optional<Loss> step(const History& history);
 
     bool has_header() const { return d_header.has_value(); }
+    /// Whether the lock was a period off, and so is no burst that could be lost.
+    bool is_misplaced() const;
     bool is_finished() const { return d_next == Part::none; }
     const ReceivedBurst& burst() const { return d_burst; }
     LostBurst lost(Loss cause) const { return {cause, d_lock.start, d_user}; }

@@ -59,6 +59,8 @@ void Receiver::detect()
 
 void Receiver::consider(const Candidate& candidate)
 {
+    if (d_stray_start && candidate.preamble_start < *d_stray_start + 3 * d_format.period)
+        return; // the same preamble, as its correlation falls again
     // A window that holds only part of a preamble can match too, just before the true candidate or
     // just after it. Until a header settles the matter, the better match wins.
     const bool has_rival =
@@ -92,8 +94,6 @@ void Receiver::consider(const Candidate& candidate)
 /// Tells of a preamble that was refused only because of its frequency.
 void Receiver::explain(const Candidate& candidate)
 {
-    if (d_stray_start && candidate.preamble_start < *d_stray_start + 3 * d_format.period)
-        return; // the same one's correlation, as it falls again
     const auto offset = d_acquisition.find_offset(d_history, candidate, d_trial);
     if (!offset || std::abs(*offset) < two_pi * d_format.max_shift / d_format.period)
         return;
@@ -106,7 +106,9 @@ void Receiver::demodulate()
 {
     while (d_is_in_burst && d_history.end() >= d_demodulator.needs()) {
         if (const auto loss = d_demodulator.step(d_history)) {
-            lose(d_demodulator.has_collided() ? Loss::collision : *loss);
+            d_is_in_burst = false;
+            if (!d_demodulator.is_misplaced())
+                lose(d_demodulator.has_collided() ? Loss::collision : *loss);
         } else if (d_demodulator.is_finished()) {
             d_is_in_burst = false;
             d_listener.on_burst(d_demodulator.burst());

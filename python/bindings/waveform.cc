@@ -2,6 +2,7 @@
 #include "band_cast.h"
 
 #include <gnuradio/fddcsi/burst.h>
+#include <gnuradio/fddcsi/packet_source.h>
 #include <gnuradio/fddcsi/pilot_extractor.h>
 #include <gnuradio/fddcsi/pilot_generator.h>
 #include <gnuradio/fddcsi/sounding_source.h>
@@ -15,7 +16,7 @@ using namespace gr::fddcsi;
 namespace
 {
 
-using Weights = py::array_t<gr_complex, py::array::c_style | py::array::forcecast>;
+using Values = py::array_t<gr_complex, py::array::c_style | py::array::forcecast>;
 
 Frame to_frame(const py::object& link, const std::string& direction)
 {
@@ -26,7 +27,7 @@ Frame to_frame(const py::object& link, const std::string& direction)
             link.attr("backoff_db").cast<double>(),
             link.attr("sounding_period").cast<double>(),
             link.attr("turnaround").cast<double>(),
-            py::getattr(link, "settling_time", py::float_(0.0)).cast<double>()};
+            link.attr("settling_time").cast<double>()};
 }
 
 BurstContent::Message to_message(const std::string& bytes)
@@ -34,14 +35,14 @@ BurstContent::Message to_message(const std::string& bytes)
     return {bytes.begin(), bytes.end()};
 }
 
-Weights samples_of(const Frame& frame, const BurstContent& content)
+Values samples_of(const Frame& frame, const BurstContent& content)
 {
     const auto samples = modulate(frame, content);
-    return Weights(samples.size(), samples.data());
+    return Values(samples.size(), samples.data());
 }
 
-Weights uplink_burst(const Frame& frame, std::uint32_t number,
-                     const std::vector<std::string>& messages, int user, std::uint16_t sender)
+Values uplink_burst(const Frame& frame, std::uint32_t number,
+                    const std::vector<std::string>& messages, int user, std::uint16_t sender)
 {
     BurstContent content;
     content.number = number;
@@ -53,9 +54,9 @@ Weights uplink_burst(const Frame& frame, std::uint32_t number,
 }
 
 /// The caller has checked the weights' shapes.
-Weights downlink_burst(const Frame& frame, std::uint32_t number, const std::string& message,
-                       const Weights& weights, const std::optional<Weights>& control_weights,
-                       int users, const std::map<int, std::string>& user_messages)
+Values downlink_burst(const Frame& frame, std::uint32_t number, const std::string& message,
+                      const Values& weights, const std::optional<Values>& control_weights,
+                      int users, const std::map<int, std::string>& user_messages)
 {
     BurstContent content{number,
                          {to_message(message)},
@@ -66,6 +67,16 @@ Weights downlink_burst(const Frame& frame, std::uint32_t number, const std::stri
     for (const auto& [user, bytes] : user_messages)
         content.user_messages[user] = to_message(bytes);
     return samples_of(frame, content);
+}
+
+packet_source::Settings source_settings(const std::vector<Values>& recording, std::int64_t samples,
+                                        int packet_samples, double rate, double driver_buffer,
+                                        double warm_up)
+{
+    packet_source::Settings settings{{}, samples, packet_samples, rate, driver_buffer, warm_up};
+    for (const auto& stream : recording)
+        settings.recording.emplace_back(stream.data(), stream.data() + stream.size());
+    return settings;
 }
 
 template <typename Block>
@@ -96,6 +107,8 @@ PYBIND11_MODULE(_waveform, module)
             const auto levels = block.levels();
             return std::vector{levels.mean, levels.peak, levels.noise, levels.burst};
         });
+    py::class_<packet_source::Settings>(module, "PacketSettings").def(py::init(&source_settings));
+    bind_block<packet_source>(module, "packet_source");
     bind_block<pilot_generator>(module, "pilot_generator");
     bind_block<sounding_source>(module, "sounding_source");
 }

@@ -103,6 +103,6 @@ def reference_burst(
     else:
         beam = [(weight, 0) for weight in (control_weights if down else [1])]
     burst = np.array([one_antenna(antenna, *element) for antenna, element in enumerate(beam)])
-    lead_in = period // 8 + round(getattr(link, "settling_time", 0) * link.sample_rate)
+    lead_in = period // 8 + round(link.settling_time * link.sample_rate)
     amplitude = 10 ** (-link.backoff_db / 20) / np.sqrt(tones)
     return amplitude * np.pad(burst, [(0, 0), (lead_in, period // 8)])
