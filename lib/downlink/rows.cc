@@ -127,6 +127,13 @@ inline void Tones::add_products(const Row& left, const Row& right, int first_blo
         products.sums[place++] += total(sum);
 }
 
+Products Tones::correlate(const Row& left, const Row& right) const
+{
+    Products products;
+    simd::dispatch([&](auto) { add_products(left, right, 0, blocks(), products); });
+    return products;
+}
+
 void Tones::correlate(const std::vector<Row>& rows, Correlations& known) const
 {
     const std::size_t first_new = known.size();
@@ -185,13 +192,21 @@ std::vector<Complex> steering(int antennas, double direction)
 Products correlate(const ArrayShapes& shapes, const std::vector<Complex>& left,
                    const std::vector<Complex>& right)
 {
-    Products products;
-    for (std::size_t antenna = 0; antenna < shapes.size(); ++antenna) {
-        const Complex matched = std::conj(left[antenna]) * right[antenna];
-        for (int a = 0, place = 0; a < degrees; ++a)
-            for (int b = 0; b <= a; ++b)
-                products.sums[place++] += matched * (shapes[antenna][a] * shapes[antenna][b]);
-    }
+    Products products = simd::dispatch([&](auto) {
+        Complex flat, slope, slope_slope, bow, slope_bow, bow_bow;
+        for (std::size_t antenna = 0; antenna < shapes.size(); ++antenna) {
+            const Complex matched = std::conj(left[antenna]) * right[antenna];
+            const double first = shapes[antenna][1], second = shapes[antenna][2];
+            const Complex sloped = matched * first, bowed = matched * second;
+            flat += matched;
+            slope += sloped;
+            slope_slope += sloped * first;
+            bow += bowed;
+            slope_bow += sloped * second;
+            bow_bow += bowed * second;
+        }
+        return Products{{flat, slope, slope_slope, bow, slope_bow, bow_bow}};
+    });
     for (Complex& sum : products.sums)
         sum *= 1.0 / shapes.size();
     return products;

@@ -103,6 +103,7 @@ public:
     /// exp(-j2π (turns + n · delay)), where n counts tones from the carrier.
     Row ramp(double turns, double delay) const;
 
+    Products correlate(const Row& left, const Row& right) const;
     /// Extends `known` to all of `rows`, which have one or more blocks for each block of tones.
     void correlate(const std::vector<Row>& rows, Correlations& known) const;
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "downlink/ramp_products.h"
 #include "downlink/version1/payload.h"
 
 #include <gtest/gtest.h>
@@ -7,6 +8,30 @@
 
 namespace gr::fddcsi::downlink
 {
+
+TEST(Basis, ClosedFormsEqualTheSumsOverTones)
+{
+    for (const int subcarriers : {97, 1200, 32768}) {
+        Band band;
+        band.subcarriers = subcarriers;
+        band.mask.assign(subcarriers, 1);
+        band.mask[0] = band.mask[1] = band.mask[subcarriers / 2] = 0;
+        std::vector<Path> paths;
+        for (const double cells :
+             {0.0, 0.01, 0.52, -1.0, 7.3, subcarriers / 2.0, subcarriers - 0.6})
+            paths.push_back({cells / subcarriers});
+        const Tones tones = Tones::usable(band);
+        const Correlations products = ramp_products(band, paths);
+        for (std::size_t left = 0; left < paths.size(); ++left)
+            for (std::size_t right = 0; right <= left; ++right) {
+                const Products sums = tones.correlate(tones.ramp(0, paths[left].delay),
+                                                      tones.ramp(0, paths[right].delay));
+                for (std::size_t place = 0; place < sums.sums.size(); ++place)
+                    EXPECT_LT(std::abs(products[left][right].sums[place] - sums.sums[place]),
+                              1e-10 * subcarriers);
+            }
+    }
+}
 
 TEST(Lattice, NearestPointIsWithinTheHexagon)
 {

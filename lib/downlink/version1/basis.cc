@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "downlink/version1/basis.h"
 
-#include "downlink/rows.h"
+#include "downlink/ramp_products.h"
 
 namespace gr::fddcsi::downlink
 {
@@ -10,27 +10,25 @@ Matrix channel_gram(const Model& model, const std::vector<Path>& paths,
                     const std::vector<Term>& terms)
 {
     const Band& band = model.band;
-    const Tones tones = Tones::usable(band);
+    const double usable = band.subcarriers - std::count(band.mask.begin(), band.mask.end(), 0);
     const auto shapes = array_shapes(band.antennas);
     // The two Gauss-Legendre nodes of the band.
     const double stretch = model.narrowband ? 0
                                             : band.subcarriers * band.subcarrier_spacing /
                                                   band.carrier / std::sqrt(12.0);
-    std::vector<Row> ramps;
     std::vector<std::vector<Complex>> low, high;
     for (const Path& path : paths) {
-        ramps.push_back(tones.ramp(0, path.delay));
         low.push_back(steering(band.antennas, path.direction * (1 - stretch)));
         high.push_back(steering(band.antennas, path.direction * (1 + stretch)));
     }
-    Correlations across_tones, across_array(paths.size());
-    tones.correlate(ramps, across_tones);
+    const Correlations across_tones = ramp_products(band, paths);
+    Correlations across_array(paths.size());
     for (std::size_t left = 0; left < paths.size(); ++left)
         for (std::size_t right = 0; right <= left; ++right) {
             Products mean = correlate(shapes, low[left], low[right]);
             const Products above = correlate(shapes, high[left], high[right]);
             for (std::size_t place = 0; place < mean.sums.size(); ++place)
-                mean.sums[place] = (mean.sums[place] + above.sums[place]) * (0.5 / tones.size());
+                mean.sums[place] = (mean.sums[place] + above.sums[place]) * (0.5 / usable);
             across_array[left].push_back(mean);
         }
 
