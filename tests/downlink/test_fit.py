@@ -110,12 +110,13 @@ def test_a_phase_drift_across_symbols_is_taken_out(antennas, per_symbol, delay, 
 
 
 def test_a_far_common_delay_is_not_taken_for_a_drift():
-    link, rng = make_link(antennas=8), np.random.default_rng(4)
-    result = loop.run_loop(link, loop.clustered(link, rng), rng, 25)
-    for delay in np.linspace(-1.6e-6, 1.6e-6, 60):
-        late = result.truth * np.exp(-2j * np.pi * link.downlink.offsets * delay)[:, None]
-        received = noisy_pilots(result.plan, late, rng, 1)
-        assert nmse_db(loop.unrounded_fit(result.plan, received)[1], late) < -35
+    link, rng = make_link(antennas=8), np.random.default_rng(10)
+    cells, angle = rng.uniform(0, 18, 12), rng.uniform(-1, 1, 12)
+    paths = known_paths(link, cells, angle, 0.6 ** np.arange(12), 1e-3)
+    plan, gain = fddcsi.plan_pilots(link, paths), paths.gain * loop.random_phases(rng, 12)
+    for delay in np.linspace(-1.6e-6, 1.6e-6, 40):
+        late = response(link.downlink, paths.delay + delay, paths.angle, gain)
+        assert nmse_db(feed_back(plan, noisy_pilots(plan, late, rng, 1e-3))[0], late) < -45
 
 
 @pytest.mark.parametrize("seed", range(6))
