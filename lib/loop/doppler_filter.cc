@@ -10,7 +10,7 @@
 
 namespace gr::fddcsi::loop
 {
-double tuning[32] = {60, 1e-3, 1e-2, 0.1, 1, 3e-5, 0.5, 0.1, 0, 3, 1, 1};
+double tuning[32] = {100, 3e-4, 3e-3, 0.3, 1, 3e-5, 0.4, 0.1, 0, 3, 1, 1, 0, 0.009, 0.2, 5, 3e-4};
 namespace
 {
 
@@ -50,6 +50,13 @@ std::array<Sample, bins> bin_phasors(double lag_ticks, int centre)
     for (int bin = first; bin < first + bins; ++bin, value *= step)
         phasors[(bin % bins + bins) % bins] = Sample(value);
     return phasors;
+}
+
+/// The variance of the phase that a drifting Doppler puts between two moments, in ticks from now.
+float drift_variance(double first, double second)
+{
+    constexpr double squared_period = double(DopplerFilter::ticks) * DopplerFilter::ticks;
+    return float(std::pow(tuning[13] * (first * first - second * second) / squared_period, 2));
 }
 
 /// One coordinate in each lane.
@@ -162,7 +169,7 @@ void turn_and_delay(Observation& observation, double phase, double timing)
 
 /// The differences between the observations' times. Regular soundings have few distinct ones.
 struct DopplerFilter::Lags {
-    explicit Lags(const std::vector<Observation>& history)
+    Lags(const std::vector<Observation>& history)
     {
         std::vector<std::int64_t> distinct;
         for (std::size_t row = 0; row < history.size(); ++row)
@@ -176,11 +183,15 @@ struct DopplerFilter::Lags {
                     phasors.push_back(bin_phasors(double(lag), 0));
                 }
                 of_pair[at(row, other)] = static_cast<int>(place);
+                const double now = double(history.back().tick);
+                const float variance = drift_variance(history[row].tick - now, history[other].tick - now);
+                likeness[at(row, other)] = std::exp(-variance / 2);
             }
     }
 
     std::vector<std::array<Sample, bins>> phasors;
     std::array<int, triangle> of_pair;
+    std::array<float, triangle> likeness; ///< What the drift leaves of a covariance.
 };
 
 /// The normal equations for a phase and a timing for each observation, which make the whole
@@ -212,7 +223,7 @@ struct DopplerFilter::Gauge {
 
 DopplerFilter::DopplerFilter(int coordinates, std::vector<Observation> history,
                              std::vector<float> spectra)
-    : d_coordinates(coordinates), d_history(std::move(history)), d_spectra(std::move(spectra))
+    : d_coordinates(coordinates),  d_history(std::move(history)), d_spectra(std::move(spectra))
 {
     for (int index = 0; index < d_coordinates; ++index)
         if (*std::max_element(&d_spectra[index * bins], &d_spectra[index * bins] + bins) > 0)
@@ -364,7 +375,7 @@ void DopplerFilter::regress(const Lags& lags, bool learn)
                 by_lag[lag] = group.covariance(lags.phasors[lag]);
             const V floor = by_lag[0].re * float(noise_floor) + 1e-12f;
             for (int cell = 0; cell < at(size, 0); ++cell)
-                inverse[cell] = by_lag[lags.of_pair[cell]];
+                inverse[cell] = by_lag[lags.of_pair[cell]] * (V{} + lags.likeness[cell]);
             for (int row = 0; row < size; ++row) {
                 inverse[at(row, row)].re += group.gather(d_history[row].noise) + floor;
                 values[row] = group.gather(d_history[row].values);
@@ -379,17 +390,19 @@ void DopplerFilter::regress(const Lags& lags, bool learn)
             }
 
             // For each bin's phasors a: aᴴR⁻¹x xᴴR⁻¹a and aᴴR⁻¹a, summed first by lag.
-            std::array<Lanes, triangle> found;
+            std::array<Lanes, triangle> found, allowed;
             std::fill_n(found.begin(), lags.phasors.size(), Lanes{});
-            std::fill_n(by_lag.begin(), lags.phasors.size(), Lanes{});
+            std::fill_n(allowed.begin(), lags.phasors.size(), Lanes{});
             for (int row = 0; row < size; ++row) {
                 moves[row] = group.gather(d_history[row].slopes);
                 pull[row].re += (values[row].conj() * weights[row]).im;
                 pull[row].im += (moves[row].conj() * weights[row]).re;
                 for (int other = 0; other <= row; ++other) {
                     const int cell = at(row, other), lag = lags.of_pair[cell];
-                    found[lag] = weights[row].multiply_add(weights[other].conj(), found[lag]);
-                    by_lag[lag] = by_lag[lag] + inverse[cell];
+                    const V likeness = V{} + lags.likeness[cell];
+                    const Lanes outer = weights[row] * weights[other].conj();
+                    found[lag] = found[lag] + outer * likeness;
+                    allowed[lag] = allowed[lag] + inverse[cell] * likeness;
                     const Lanes x = inverse[cell] * values[other],
                                 dx = inverse[cell] * moves[other];
                     normal[cell][0] += (values[row].conj() * x).re;
@@ -401,19 +414,19 @@ void DopplerFilter::regress(const Lags& lags, bool learn)
             for (int bin = 0; bin < bins; bin += 4) {
                 std::array<V, 4> above, below;
                 above.fill(found[0].re / 2);
-                below.fill(by_lag[0].re / 2);
+                below.fill(allowed[0].re / 2);
                 for (std::size_t lag = 1; lag < lags.phasors.size(); ++lag)
                     for (int part = 0; part < 4; ++part) {
                         const Sample phasor = lags.phasors[lag][bin + part];
                         above[part] +=
                             found[lag].re * phasor.real() + found[lag].im * phasor.imag();
                         below[part] +=
-                            by_lag[lag].re * phasor.real() + by_lag[lag].im * phasor.imag();
+                            allowed[lag].re * phasor.real() + allowed[lag].im * phasor.imag();
                     }
                 for (int part = 0; part < 4; ++part) {
                     const V old = group.spectrum[bin + part];
                     V ratio = simd::max(above[part], V{}) /
-                              (simd::max(below[part], by_lag[0].re * 1e-7f) * float(1 + shrink));
+                              (simd::max(below[part], allowed[0].re * 1e-7f) * float(1 + shrink));
                     ratio = ratio < 30 ? ratio : 30;
                     for (int lane = 0; lane < group.count; ++lane)
                         d_spectra[group.index[lane] * bins + bin + part] =
@@ -445,8 +458,12 @@ void DopplerFilter::predict_each(double tick, int centre, Complex* means, double
     if (!size)
         return;
     std::vector<std::array<Sample, bins>> phasors;
-    for (const Observation& each : d_history)
+    std::vector<float> likeness;
+    const double now = double(d_history.back().tick);
+    for (const Observation& each : d_history) {
         phasors.push_back(bin_phasors(double(each.tick) - tick, centre));
+        likeness.push_back(std::exp(-drift_variance(each.tick - now, tick - now) / 2));
+    }
     simd::dispatch([&](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
         using Lanes = simd::Complex<V>;
@@ -459,7 +476,7 @@ void DopplerFilter::predict_each(double tick, int centre, Complex* means, double
             std::memcpy(weights.data(), stored, sizeof weights);
             std::memcpy(inverse.data(), stored + 2 * lanes * window, sizeof inverse);
             for (int row = 0; row < size; ++row)
-                towards[row] = group.covariance(phasors[row]);
+                towards[row] = group.covariance(phasors[row]) * (V{} + likeness[row]);
             multiply(inverse.data(), towards.data(), size, solved.data());
             Lanes mean{};
             const V power = std::accumulate(group.spectrum.begin(), group.spectrum.end(), V{});

@@ -292,7 +292,7 @@ void Terms::overlaps(int path, Complex* plain, Complex* sloped) const
 }
 
 /// The timing at which the guides together hear the most power. Their phases do not matter.
-double Terms::coarse_timing(const Planes& planes, const std::vector<int>& guides) const
+double Terms::coarse_timing(const Planes& planes, const std::vector<Guide>& guides) const
 {
     const int tones = d_layout->tones(), antennas = d_layout->antennas(), stride = planes.stride();
     const int size = Fft::fast_size(std::max(tones * 3 / 2, 8));
@@ -303,7 +303,7 @@ double Terms::coarse_timing(const Planes& planes, const std::vector<int>& guides
     const auto& polarisation = d_layout->polarisation;
     const int polarisations = 1 + *std::max_element(polarisation.begin(), polarisation.end());
     std::vector<float> power(size), beam;
-    for (const int path : guides)
+    for (const Guide& guide : guides)
         for (int wanted = 0; wanted < polarisations; ++wanted)
             simd::dispatch([&](auto tag) {
                 using V = simd::VectorOf<decltype(tag)>;
@@ -312,7 +312,7 @@ double Terms::coarse_timing(const Planes& planes, const std::vector<int>& guides
                 for (int antenna = 0; antenna < antennas; ++antenna) {
                     if (polarisation[antenna] != wanted)
                         continue;
-                    const Phasors& phasors = d_phasors[std::size_t(path) * antennas + antenna];
+                    const Phasors& phasors = d_phasors[std::size_t(guide.first) * antennas + antenna];
                     const Sample step = lane_step<V>(std::conj(phasors.per_tone));
                     Lanes wave{simd::load<V>(phasors.re), -simd::load<V>(phasors.im)};
                     const float* values = planes.antenna(antenna);
@@ -327,7 +327,7 @@ double Terms::coarse_timing(const Planes& planes, const std::vector<int>& guides
                 fft->execute();
                 const Sample* output = fft->output();
                 for (int bin = 0; bin < size; ++bin)
-                    power[bin] += std::norm(output[bin]);
+                    power[bin] += guide.second * std::norm(output[bin]);
             });
     const int peak = static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
     const double before = std::sqrt(power[(peak + size - 1) % size]),

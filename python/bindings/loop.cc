@@ -95,9 +95,9 @@ void bind_terms(py::module_& module)
              })
         .def("align", [](const Terms& terms, const Array<Sample>& channel,
                          const Array<Complex>& whitening, const Array<double>& weight,
-                         const std::optional<Array<Complex>>& reference, std::vector<int> guides) {
+                         const std::optional<Array<Complex>>& reference, std::vector<Guide> guides) {
             const py::ssize_t size = terms.size();
-            for (const int path : guides)
+            for (const auto& [path, worth] : guides)
                 if (path < 0 || path >= terms.paths())
                     throw std::invalid_argument("a guide is not one of the paths");
             const TimingGoal goal{sized(whitening, size * size), sized(weight, size),

@@ -30,13 +30,16 @@ struct TermLayout {
     int antennas() const { return static_cast<int>(polarisation.size()); }
 };
 
+/// A path's number, and how much its power counts.
+using Guide = std::pair<int, float>;
+
 /// How to find a channel's timing θ. It maximises Σ weight·|c|² + |referenceᴴ c|² over θ, where c
 /// is `whitening` times the correlations of the terms with exp(jθx) times the channel.
 struct TimingGoal {
     const Complex* whitening; ///< [term, term], lower triangular.
     const double* weight;     ///< [term]
     const Complex* reference; ///< [term], or null.
-    std::vector<int> guides;  ///< The paths that the coarse search looks for. With none, θ = 0.
+    std::vector<Guide> guides;  ///< The paths that the coarse search looks for. With none, θ = 0.
 };
 
 struct Alignment {
@@ -77,7 +80,7 @@ private:
     std::vector<Complex> moments(const Planes& planes, double timing) const;
     void correlate(const std::vector<Complex>& moments, int order, const TermKind* other,
                    Complex* result) const;
-    double coarse_timing(const Planes& planes, const std::vector<int>& guides) const;
+    double coarse_timing(const Planes& planes, const std::vector<Guide>& guides) const;
     void add_path(int path, const Complex* level, const Complex* slope, Planes& planes) const;
 
     std::shared_ptr<const TermLayout> d_layout;

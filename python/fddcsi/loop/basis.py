@@ -16,6 +16,7 @@ from .grid import PathGrid, Place
 Vector = NDArray[np.complex128]
 Matrix = NDArray[np.complex128]
 Samples = NDArray[np.complex64]
+Guide = tuple[int, float]
 Table = tuple[Place, ...]
 
 RIDGE = 1e-4  # λ: keeps near twins apart in single precision, and biases a gain by -80 dB
@@ -76,7 +77,7 @@ class TermKinds:
 
     def timing_goal(
         self, power: NDArray[np.float64], known: NDArray[np.bool_], noise: float
-    ) -> tuple[NDArray[np.float64], list[int]]:
+    ) -> tuple[NDArray[np.float64], list[Guide]]:
         """The weights and guides with which `align` finds the likeliest timing.
 
         `power` is what each coordinate has had, where that is `known`.
@@ -85,8 +86,14 @@ class TermKinds:
         weight = power / (power + max(noise, 1e-3 * power.sum(), 1e-300))
         if not known.all():
             weight = np.where(known, weight, np.resize(np.where(self.plane, 1, 0.5), len(power)))
-        guides = np.argsort(-self.path_sums(power), kind="stable")
-        return weight, guides[: GUIDES if power.any() else 4 * GUIDES].tolist()
+        return weight, self.guides(power, GUIDES if power.any() else 4 * GUIDES, 0.35)
+
+    def guides(self, power: NDArray[np.float64], most: int, exponent: float) -> list[Guide]:
+        """The strongest paths. Their weights keep two in one direction from changing places."""
+        sums = self.path_sums(power).tolist()
+        strongest = max(sums, default=0) or 1.0
+        order = sorted(range(len(sums)), key=sums.__getitem__, reverse=True)
+        return [(path, (sums[path] / strongest + 1e-4) ** exponent) for path in order[:most]]
 
 
 class Basis:

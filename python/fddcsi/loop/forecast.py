@@ -67,7 +67,7 @@ class Forecast:
 
     def history(self) -> tuple[Vector, Any]:
         """[reading, coordinate]: the values, and whether each was observed."""
-        _, values, _, noise, _ = self._filter.state()
+        _, values, _, noise, *_ = self._filter.state()
         return values / self._scale, noise < Filter.UNOBSERVED
 
     def rebase(self, basis: Basis) -> None:

@@ -15,7 +15,7 @@ from .grid import Place
 from .messages import MAX_FOUND
 from .pilots import Pilots
 
-T = dict(fa=0.5, thr=3, near=3)
+T = dict(fa=0.5, thr=5, near=3)
 PILOTS_PER_TERM = 2  # with fewer, least squares more than doubles the noise
 
 
@@ -94,27 +94,31 @@ class PathSearch:
 
     def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
         """Adds up to `room` paths, each of which brings the channel more energy than `least`."""
-        kinds, pilots = fit.basis.kinds, fit.pilots
-        residual = received - fit.fitted(fit.scores(received))
-        # The pilots' beams favour the known directions: a search with them is the keener there,
-        # and one without them elsewhere.
-        projection, table = fit.back_project(residual), fit.basis.table
+        kinds, pilots, table = fit.basis.kinds, fit.pilots, fit.basis.table
+        projection = fit.back_project(received - fit.fitted(fit.scores(received)))
+        # The beams favour the known directions: a search with them is the keener there, and one
+        # without them elsewhere.
         views = [pilots.without_beams(projection), *[projection] * (pilots.everywhere < 1)]
-        found = [place for view in views for place in kinds.grid.places(self._estimator.estimate(view))]
-        places = [place for place in dict.fromkeys(found) if place not in table][:MAX_FOUND + 4]
+        found = [each for view in views for each in kinds.grid.places(self._estimator.estimate(view))]
+        places = [place for place in dict.fromkeys(found) if place not in table]
+        places = places[: max(room, min(MAX_FOUND, fit.freedom // 4 // kinds.count))]
         if not places:
             return fit
-        trial = fit.with_table(table + tuple(places[: max(room, min(len(places), fit.freedom // 4 // kinds.count))]))
+        trial = fit.with_table(table + tuple(places))
         scores = trial.scores(received)
-        noise = max(energy(received) - energy(scores), 0) / trial.freedom
         heard, brought = (
             kinds.path_sums(power(values))[len(table) :]
             for values in (scores, trial.to_coordinates @ scores)
         )
-        kept = (heard > noise * threshold(pilots.count, kinds.count)) & (brought > least)
-        return trial.with_table(table + tuple(places[index] for index in np.flatnonzero(kept)[:room]))
+        # Each is tested against what it and those before it leave, as if the rest were noise.
+        later = np.cumsum(heard[::-1])[::-1] - heard
+        freedom = trial.freedom + kinds.count * np.arange(len(places))[::-1]
+        noise = (max(energy(received) - energy(scores), 0) + later) / freedom
+        needed = [threshold(kinds.grid.rivals(place, table), kinds.count) for place in places]
+        kept = np.flatnonzero((heard > noise * np.array(needed)) & (brought > least))
+        return trial.with_table(table + tuple(places[index] for index in kept[:room]))
 
 
-def threshold(observations: int, terms: int) -> float:
-    """The energy over the noise's that a path's terms seldom reach by chance, anywhere."""
-    return math.log(observations) + T['thr'] + 1.2 * terms
+def threshold(cells: float, terms: int) -> float:
+    """The energy over the noise's that a path's terms seldom reach by chance in so many cells."""
+    return math.log(cells) + T["thr"] + 1.2 * terms

@@ -17,7 +17,7 @@ from .messages import EMPTY, Codec, Request, Settings, State, variance
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
-T = dict(worth=4, prune=2.0)
+T = dict(noise=3, worth=4, prune=2.0)
 _PRUNING_INTERVAL = 8  # reports
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
@@ -192,7 +192,8 @@ class Session:
             return
         assert reading is not None
         terms = self._kinds.count
-        down = self.forecast.basis.losses(values[complete]) / total
+        recent = values[complete][-1:] if reading.averaged else values[complete]
+        down = (self.forecast.basis.losses(recent) - (terms + T["noise"] * reading.averaged) * reading.noise) / total
         up = (
             uplink.basis.losses(np.array(uplink.history)) - 2 * terms * uplink.noise
         ) / uplink.signal

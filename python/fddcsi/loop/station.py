@@ -18,7 +18,7 @@ from .basis import Samples
 from .session import Session
 from .station_base import SentPilots, StationBase
 
-T = dict(least=8, most=16)
+T = dict(least=16, most=16)
 _MOST_BEAMS = 16  # paths; more would spread the pilots' power no differently
 _CONTROL_PATHS = 6
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.link import Link
 from ..estimation import PathEstimator, Paths
-from .basis import Basis, Matrix, Samples, Table, TermKinds, Vector, energy, power
+from .basis import GUIDES, Basis, Guide, Matrix, Samples, Table, TermKinds, Vector, energy, power
 from .grid import PathGrid
 from .running_mean import RunningMean
 
@@ -65,9 +65,8 @@ class Uplink:
         self.sounding, leftover = sounding, total - energy(coordinates)
         if leftover > self._leftover * (1 + 6 / self._kinds.cells**0.5) + self._floor * total:
             self._until_search = 0
-            everyone = list(range(len(self.basis.table)))
-            other = self._aligned(sounding, weight, everyone)
-            if energy(other[0]) > energy(coordinates):
+            other = self._aligned(sounding, weight, self._kinds.guides(self._power, 4 * GUIDES, 0.1))
+            if total - energy(other[0]) < (leftover + self._leftover) / 2:
                 coordinates, timing, _ = other
             leftover = total - energy(coordinates)
         fresh = not self.history
@@ -82,13 +81,14 @@ class Uplink:
                 self._until_search = 1
             self.noise = paths.noise_variance
         self._until_search -= 1
-        if self._until_search < 0:
+        searched = self._until_search < 0
+        if searched:
             retimed = sounding * self._kinds.retimed(timing)[:, None]
             paths = self._residual_estimator.estimate(retimed - self.basis.channel(coordinates))
             size = len(coordinates)
             coordinates = self._extended(retimed, paths, coordinates, room, least)
             self._until_search = SEARCH_INTERVAL - 1 if len(coordinates) == size else 0
-        self._record(coordinates, total, tolerance)
+        self._record(coordinates, total, tolerance, searched or fresh)
         return fresh
 
     def rebase(self, table: Table) -> None:
@@ -99,13 +99,14 @@ class Uplink:
     def _move_to(self, basis: Basis, transfer: Matrix) -> None:
         self.basis = basis
         shares = power(transfer)
-        self._power, self._known = shares @ self._power, shares @ self._known > 0.5
+        self._power, self._known = shares @ self._power, shares @ self._known > 0.999
         self.history = deque((transfer @ each for each in self.history), _KEPT_SOUNDINGS)
         if self._mean:
-            self._mean.rebase(transfer @ self._mean.value)
+            counts = np.where(self._known, shares @ self._mean.counts, 0)
+            self._mean.rebase(transfer @ self._mean.value, counts)
 
     def _aligned(
-        self, sounding: Samples, weight: Any, guides: list[int]
+        self, sounding: Samples, weight: Any, guides: list[Guide]
     ) -> tuple[Vector, float, float]:
         reference = self._mean.reference() if self._mean and self._mean.count > 1 else None
         return self.basis.terms.align(sounding, self.basis.whitening, weight, reference, guides)
@@ -132,11 +133,12 @@ class Uplink:
         self._move_to(basis, np.eye(basis.size, self.basis.size, dtype=complex))
         return wider if basis is trial else basis.coordinates(sounding)
 
-    def _record(self, coordinates: Vector, total: float, tolerance: float) -> None:
+    def _record(self, coordinates: Vector, total: float, tolerance: float, searched: bool) -> None:
         self.signal = explained = energy(coordinates)
         self._leftover = max(total - explained, 0)
-        noise = self.noise * max(self._kinds.cells - len(coordinates), 0)
-        self.unexplained = max(self._leftover - noise, 0) / (total - noise) if total > noise else 0
+        if searched:  # the estimator has then told this very sounding's noise from the rest
+            excess = max(self._leftover - self.noise * self._kinds.cells, 0)
+            self.unexplained = excess / (excess + explained) if excess else 0.0
         if not explained:
             return
         noise = self._leftover / max(self._kinds.cells - len(coordinates), 1)
@@ -145,9 +147,6 @@ class Uplink:
             last = self.history[-1]
             moved = powers @ known + energy(last) - 2 * abs(np.vdot(coordinates, last))
             self.change = max(moved - 2 * noise * len(last), 0) / explained
-        if self._mean and not known.all():
-            turned = np.exp(1j * np.angle(np.vdot(coordinates, self._mean.value))) * coordinates
-            self._mean.rebase(np.where(known, self._mean.value, turned))
         self._power = np.where(known, self._power + 0.25 * (powers - self._power), powers)
         self._known = np.ones(len(powers), bool)
         self.history.append(coordinates)

@@ -11,7 +11,7 @@ from .. import _loop  # type: ignore[attr-defined]
 from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink.plan import check_link
-from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power, unit_phasor
+from .basis import GUIDES, Basis, Guide, Samples, Table, TermKinds, Vector, energy, power, unit_phasor
 from .grid import PathGrid
 from .messages import EMPTY, MAX_FOUND, NO_BASE, Codec, Levels, Request, State, level, variance
 from .pilot_fit import PILOTS_PER_TERM, PathSearch, PilotFit, threshold
@@ -22,7 +22,7 @@ KEPT_STATES = 160  # more than the station may have soundings under way
 SEARCH_INTERVAL = 4  # soundings between searches, while nothing is found
 _SEARCH_ROUNDS = 3
 
-T = dict(step=2.0, change=6e-3, keep=4.5, hold=1.5, worth=4, allowance=0.7, astep=4.0)
+T = dict(step=1.5, change=1e-3, keep=3, hold=1, worth=4, allowance=0.7, astep=2.0)
 _FINEST = 1e-6  # squared step over a coordinate's mean power, where there is no noise
 
 
@@ -124,7 +124,7 @@ class UserLoop:
         reference = self._mean.reference() if self._mean else None
         projection = fit.back_project(received)
 
-        def aligned(guides: list[int]) -> tuple[_Measurement, float]:
+        def aligned(guides: list[Guide]) -> tuple[_Measurement, float]:
             scores, timing, _ = fit.basis.terms.align(
                 projection, fit.whitening, weight, reference, guides
             )
@@ -134,9 +134,10 @@ class UserLoop:
         leftover, usual = measured.leftover, self._leftover / scale**2
         if leftover > usual * (1 + 5 / fit.freedom**0.5):
             self._until_search = 0
-            if len(guides) < len(request.table):
-                other = aligned(list(range(len(request.table))))
-                measured, timing = min((measured, timing), other, key=lambda each: each[0].leftover)
+            if base is not EMPTY:
+                other = aligned(self._kinds.guides(past, 4 * GUIDES, 0.1))
+                if other[0].leftover < (leftover + usual) / 2:
+                    measured, timing = other
         self._until_search -= 1
         if request.still or self._until_search < 0:
             retimed = received * self._kinds.retimed(timing)[pilots.layout.subcarrier]
@@ -160,7 +161,7 @@ class UserLoop:
 
     def _adopt(self, fit: PilotFit) -> None:
         if self._mean and fit is not self._fit:
-            self._mean.rebase(fit.scores(self._mean_received) * self._mean_scale)
+            self._mean.rebase(fit.scores(self._mean_received) * self._mean_scale, self._mean.count)
         self._fit = fit
 
     def _average(self, burst: _Measurement, scale: float) -> _Measurement:
