@@ -1,0 +1,150 @@
+"""Measuring the chains in an ordinary channel, by the plane waves that they spoil.
+
+See docs/theory/self-calibration.md. A chain's response is exp(a + jb + jcx + d(x² - 1)), where x is
+the tone ramp. `Responses` holds a, b, c and d for each antenna, so that they add when chains are
+put in a row.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..core.link import Link
+from ..estimation import PathEstimator, Paths
+
+Responses = NDArray[np.float64]
+Samples = NDArray[np.complex64]
+# Gives the channel that was heard. It is told the best guess so far, which fills any gaps.
+Observer = Callable[[Samples | None], Samples]
+
+GAIN, PHASE, DELAY, BEND = range(4)
+DEAD = np.log(0.2)  # a chain 14 dB under the others is taken for dead
+
+T = dict(paths=6, rounds=3, taps=3, margin=0.7, price=15, start=(1, 2, 3), over=1.0)
+_LEAST_GAIN = np.log(0.01)
+
+
+class ChainFit(NamedTuple):
+    responses: Responses
+    paths: Paths
+    cost: float  # what the paths leave and their price, over the noise
+    explained: float  # share of the channel, beyond the noise
+    model: Samples
+
+
+class BlindCalibrator:
+    """Works in `link`'s uplink band."""
+
+    def __init__(self, link: Link) -> None:
+        self._link, self._band = link, link.uplink
+        tones = np.arange(link.subcarriers, dtype=float)
+        usable = tones[self._band.mask]
+        self._ramp = ((tones - usable.mean()) / (usable.std() or 1)).astype(np.float32)
+        self._powers = np.stack([self._ramp**n for n in range(3)]) * self._band.mask
+        self._estimators: dict[int, PathEstimator] = {}
+
+    def measure(self, observe: Observer, afresh: bool) -> ChainFit:
+        """What is left of the chains in a channel. `afresh` also tries starts far from none."""
+        settle = [T["paths"]] * T["rounds"]
+        best = self._refine(observe, np.zeros((self._band.antennas, 4)), settle)
+        if afresh:
+            for start in self._starts(observe(None)):
+                other = self._refine(observe, start, [*T["start"], *settle])
+                if other.cost < T["margin"] * best.cost - 3 * self._band.antennas:
+                    best = other
+        return best
+
+    def _starts(self, channel: Samples) -> list[Responses]:
+        """For each of the strongest delays: the chains that would make it one wave from ahead."""
+        channel = np.where(self._band.mask[:, None], channel, 0)
+        size = 4 * len(channel)
+        profile = (abs(np.fft.ifft(channel, size, axis=0)) ** 2).sum(axis=1)
+        levels = np.log(np.maximum((abs(channel) ** 2).sum(axis=0), 1e-300)) / 2
+        starts = []
+        for _ in range(T["taps"]):
+            peak = int(profile.argmax())
+            if starts and profile[peak] < 0.05 * strongest:
+                break
+            strongest = strongest if starts else profile[peak]
+            profile[np.arange(peak - 8, peak + 9) % size] = 0
+            wave = np.exp(-2j * np.pi * np.arange(len(channel)) * peak / size).astype(np.complex64)
+            responses = np.zeros((channel.shape[1], 4))
+            for _ in range(2):
+                model = np.broadcast_to(wave[:, None], channel.shape)
+                step = self._step(channel / response(responses, self._ramp), model)
+                responses[:, PHASE:BEND] += step[:, PHASE:BEND]
+            responses[:, GAIN] = levels
+            starts.append(levelled(responses, self._band.array.polarisation))
+        return starts
+
+    def _refine(self, observe: Observer, responses: Responses, counts: list[int]) -> ChainFit:
+        """Alternates between the best few paths and the best chains."""
+        guess = None
+        for count in counts:
+            living = np.where(responses[:, :1] < DEAD, 0, responses)
+            chains = response(living, self._ramp)
+            channel = np.where(self._band.mask[:, None], observe(guess), 0) / chains
+            dead = responses[:, GAIN] < DEAD
+            heard = channel
+            if guess is not None and dead.any():
+                channel = np.where(dead, model, channel)
+            paths = self._estimator(count).estimate(channel)
+            model = paths.uplink_channel()
+            if not len(paths):
+                return ChainFit(responses, paths, np.inf, 0.0, model)
+            step = self._step(heard, model)
+            responses = levelled(living + step * T["over"], self._band.array.polarisation)
+            guess = model * chains * response(step, self._ramp)
+        cells = np.count_nonzero(self._band.mask) * self._band.antennas
+        total = max(float(np.mean(abs(channel[self._band.mask]) ** 2)), 1e-300)
+        noise = max(paths.noise_variance, 1e-4 * total)
+        left = max(paths.residual_power - paths.noise_variance, 0)
+        cost = left * cells / noise + T["price"] * len(paths)
+        return ChainFit(responses, paths, cost, 1 - left / max(total - noise, 1e-300), model)
+
+    def _step(self, channel: Samples, model: Samples) -> Responses:
+        """The responses that take `model` nearest to `channel`, for a delay well under a cell."""
+        s0, s1, s2 = self._powers @ (model.conj() * channel)
+        w0, w1, w2 = self._powers @ (model.real**2 + model.imag**2) + np.array([[1e-30], [0], [0]])
+        centre = w1 / w0
+        gain = s0 / w0
+        size = np.maximum(abs(gain), np.exp(_LEAST_GAIN))
+        back = gain.conj() / size**2
+        delay = np.clip((back * (s1 - centre * s0)).imag / (w2 - centre * w1 + 1e-3 * w0), -1, 1)
+        # All chains of a radio have the same filters, so they share the bend. x⁴ has the mean 1.8.
+        bend = np.sum((back * (s2 - s0 * w2 / w0)).real) / (0.8 * w0.sum())
+        shared = np.full(len(gain), np.clip(bend, -0.1, 0.1) / 2)
+        return np.stack([np.log(size), np.angle(gain) - delay * centre, delay, shared], axis=1)
+
+    def _estimator(self, paths: int) -> PathEstimator:
+        if paths not in self._estimators:
+            self._estimators[paths] = PathEstimator(self._link, max_paths=paths)
+        return self._estimators[paths]
+
+
+def response(responses: Responses, ramp: NDArray[np.float32]) -> Samples:
+    """[subcarrier, antenna]"""
+    gain, phase, delay, bend = responses.T.astype(np.float32)
+    x = ramp[:, None]
+    angle, size = phase + delay * x, np.exp(gain + bend * (x * x - 1))
+    return (size * np.cos(angle) + 1j * size * np.sin(angle)).astype(np.complex64, copy=False)
+
+
+def levelled(responses: Responses, polarisation: NDArray[np.int64]) -> Responses:
+    """Without what a channel could hold as well: a delay, and each polarisation's gain and phase."""
+    result = responses.copy()
+    for own in (polarisation == each for each in np.unique(polarisation)):
+        result[own, GAIN] -= np.median(result[own, GAIN])
+        living = own & (result[:, GAIN] >= DEAD)
+        result[own, GAIN] -= result[living, GAIN].mean()
+        phasors = np.exp(1j * result[:, PHASE])
+        result[own, PHASE] = np.angle(phasors[own] * phasors[living].sum().conj())
+    dead = result[:, GAIN] < DEAD
+    result[:, DELAY] -= result[~dead, DELAY].mean()
+    result[dead, PHASE:BEND] = 0
+    result[:, GAIN] = np.maximum(result[:, GAIN], _LEAST_GAIN)
+    return result
