@@ -101,6 +101,27 @@ void code_found(Coder& coder, const ReportShape& shape, std::vector<int>& found)
     }
 }
 
+template <typename Coder>
+void code_chains(Coder& coder, int fields, ReportExtras& extras)
+{
+    std::vector<int>& run = extras.chains;
+    if (!fields || !code_chance(coder, !run.empty(), 4))
+        return;
+    int count = static_cast<int>(run.size());
+    if (code_chance(coder, count < fields, 16)) {
+        downlink::code_uniform(coder, extras.first_chain_field, fields);
+        downlink::code_uniform(coder, count, fields - extras.first_chain_field, 1);
+    } else {
+        count = fields;
+    }
+    run.resize(count);
+    double power = 64; // of the fields before, which gives the class of the next
+    for (int& field : run) {
+        field = code_part(coder, field, std::ilogb(2 * power + 0.5));
+        power += (double(field) * field - power) / 4;
+    }
+}
+
 /// `parts` holds each term's real and imaginary change, in steps. `shift` moves every class.
 template <typename Coder>
 void code_gains(Coder& coder, int terms_per_path, const std::vector<TermMemory>& memory,
@@ -181,7 +202,7 @@ Complex expected_value(const TermMemory& memory, bool averaged)
 }
 
 std::vector<std::uint8_t> encode_report(const ReportShape& shape, const ReportHeader& before,
-                                        ReportHeader& header, std::vector<int> found,
+                                        ReportHeader& header, ReportExtras extras,
                                         const Complex* values, std::vector<TermMemory>& memory)
 {
     const double step = amplitude(header.step), noise = std::pow(amplitude(header.noise), 2);
@@ -215,7 +236,8 @@ std::vector<std::uint8_t> encode_report(const ReportShape& shape, const ReportHe
         }
 
     downlink::Encoder encoder;
-    code_found(encoder, shape, found);
+    code_found(encoder, shape, extras.found);
+    code_chains(encoder, shape.chain_fields, extras);
     code_header(encoder, before, first, header);
     code_gains(encoder, shape.terms_per_path, memory, step, shift, parts);
     remember(memory, parts, header);
@@ -224,11 +246,12 @@ std::vector<std::uint8_t> encode_report(const ReportShape& shape, const ReportHe
 
 void decode_report(const ReportShape& shape, const ReportHeader& before,
                    const std::vector<std::uint8_t>& payload, ReportHeader& header,
-                   std::vector<int>& found, std::vector<TermMemory>& memory)
+                   ReportExtras& extras, std::vector<TermMemory>& memory)
 {
     downlink::Decoder decoder(payload);
-    code_found(decoder, shape, found);
-    memory.resize(memory.size() + found.size() / shape.radices.size() * shape.terms_per_path);
+    code_found(decoder, shape, extras.found);
+    code_chains(decoder, shape.chain_fields, extras);
+    memory.resize(memory.size() + extras.found.size() / shape.radices.size() * shape.terms_per_path);
     code_header(decoder, before, memory.empty() || memory.front().reports == 0, header);
     std::vector<int> parts(2 * memory.size());
     code_gains(decoder, shape.terms_per_path, memory, amplitude(header.step), 0, parts);

@@ -7,8 +7,6 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
-#include <cstring>
-
 namespace py = pybind11;
 using namespace gr::fddcsi::loop;
 
@@ -18,6 +16,8 @@ namespace
 template <typename T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using HeaderFields = std::tuple<int, int, int, bool>;
+using ShapeFields = std::tuple<int, std::vector<int>, int, int>;
+using ExtraFields = std::tuple<std::vector<int>, int, std::vector<int>>;
 constexpr py::ssize_t memory_columns = sizeof(TermMemory) / sizeof(double);
 
 template <typename T>
@@ -141,10 +141,10 @@ Array<double> to_rows(const std::vector<TermMemory>& memory)
                          reinterpret_cast<const double*>(memory.data()));
 }
 
-ReportHeader to_header(const HeaderFields& fields)
+template <typename Struct, typename Fields>
+Struct from_fields(const Fields& fields)
 {
-    const auto& [step, noise, missing, averaged] = fields;
-    return {step, noise, missing, averaged};
+    return std::apply([](const auto&... each) { return Struct{each...}; }, fields);
 }
 
 HeaderFields to_fields(const ReportHeader& header)
@@ -164,27 +164,26 @@ void bind_reports(py::module_& module)
                        [&](const TermMemory& term) { return expected_value(term, averaged); });
         return values;
     });
-    module.def("encode_report", [](int terms_per_path, std::vector<int> radices, int most_found,
-                                   const HeaderFields& before, const HeaderFields& fields,
-                                   std::vector<int> found, const Array<Complex>& values,
-                                   const Array<double>& rows) {
+    module.def("encode_report", [](const ShapeFields& shape, const HeaderFields& before,
+                                   const HeaderFields& fields, const ExtraFields& extras,
+                                   const Array<Complex>& values, const Array<double>& rows) {
         std::vector<TermMemory> memory = to_memory(rows);
-        ReportHeader header = to_header(fields);
+        ReportHeader header = from_fields<ReportHeader>(fields);
         const auto bytes =
-            encode_report({terms_per_path, std::move(radices), most_found}, to_header(before),
-                          header, std::move(found), sized(values, memory.size()), memory);
+            encode_report(from_fields<ReportShape>(shape), from_fields<ReportHeader>(before), header,
+                          from_fields<ReportExtras>(extras), sized(values, memory.size()), memory);
         return py::make_tuple(py::bytes(reinterpret_cast<const char*>(bytes.data()), bytes.size()),
                               to_fields(header), to_rows(memory));
     });
-    module.def("decode_report", [](int terms_per_path, std::vector<int> radices, int most_found,
-                                   const HeaderFields& before, const std::string& payload,
-                                   const Array<double>& rows) {
+    module.def("decode_report", [](const ShapeFields& shape, const HeaderFields& before,
+                                   const std::string& payload, const Array<double>& rows) {
         std::vector<TermMemory> memory = to_memory(rows);
         ReportHeader header;
-        std::vector<int> found;
-        decode_report({terms_per_path, std::move(radices), most_found}, to_header(before),
-                      {payload.begin(), payload.end()}, header, found, memory);
-        return py::make_tuple(found, to_fields(header), to_rows(memory));
+        ReportExtras extras;
+        decode_report(from_fields<ReportShape>(shape), from_fields<ReportHeader>(before),
+                      {payload.begin(), payload.end()}, header, extras, memory);
+        return py::make_tuple(ExtraFields{extras.found, extras.first_chain_field, extras.chains},
+                              to_fields(header), to_rows(memory));
     });
 }
 

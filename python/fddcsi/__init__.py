@@ -46,7 +46,7 @@ from .evaluation import (
 )
 from .files.measurement import Measurement, read_measurement
 from .flowgraphs.panels import calibration_panel
-from .loop import LoopPlan, MultiUserLoop, SharedPlan, StationLoop, UserLoop
+from .loop import LoopPlan, MultiUserLoop, SelfCalibration, SharedPlan, StationLoop, UserLoop
 from .plots import plot_azimuth_elevation_map, plot_csi, plot_delay_angle_map, plot_paths
 from .precoding import matched_weights, sum_rate, zero_forcing_weights
 from .radio import set_up_usrp
@@ -99,6 +99,7 @@ __all__ = [
     "RandomScene",
     "RayScene",
     "Reconstruction",
+    "SelfCalibration",
     "SharedPlan",
     "StationLoop",
     "StreamResult",

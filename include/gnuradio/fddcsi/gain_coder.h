@@ -30,6 +30,14 @@ struct ReportShape {
     int terms_per_path;
     std::vector<int> radices; ///< Of the fields that place a path.
     int most_found;
+    int chain_fields; ///< Of a whole measurement of the chains; 0 if none is asked for.
+};
+
+/// What a report carries besides the gains.
+struct ReportExtras {
+    std::vector<int> found;  ///< The fields of each path that the user adds.
+    int first_chain_field = 0;
+    std::vector<int> chains; ///< A run of a measurement's fields.
 };
 
 /// (4 + level mod 4) · 2^⌊level/4⌋, which every machine computes alike.
@@ -42,13 +50,13 @@ std::complex<double> expected_value(const TermMemory& memory, bool averaged);
 /// Quantises and codes `values`, and updates `memory` as the decoder will. Both cover the found
 /// paths too. `header.missing` comes back with the power of the values that were rounded to zero.
 std::vector<std::uint8_t> encode_report(const ReportShape& shape, const ReportHeader& before,
-                                        ReportHeader& header, std::vector<int> found,
+                                        ReportHeader& header, ReportExtras extras,
                                         const std::complex<double>* values,
                                         std::vector<TermMemory>& memory);
 
 /// Any bytes decode. `memory` grows by the terms of the found paths.
 void decode_report(const ReportShape& shape, const ReportHeader& before,
                    const std::vector<std::uint8_t>& payload, ReportHeader& header,
-                   std::vector<int>& found, std::vector<TermMemory>& memory);
+                   ReportExtras& extras, std::vector<TermMemory>& memory);
 
 } // namespace gr::fddcsi::loop

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.link import Link
+from ..core.link import SPEED_OF_LIGHT, Band, Link
+from ..core.model import tone_ramp
 from ..estimation import PathEstimator, Paths
 
 Responses = NDArray[np.float64]
@@ -25,6 +26,8 @@ GAIN, PHASE, DELAY, BEND = range(4)
 DEAD = np.log(0.2)  # a chain 14 dB under the others is taken for dead
 
 T = dict(paths=6, rounds=3, taps=3, margin=0.7, price=15, start=(1, 2, 3), over=1.0)
+_LEAST_SNR = 30  # of one antenna's tones together; a chain's phase is then known to 7°
+_MATCHED = 3  # strongest paths, each of which is tried as each path of a table
 _LEAST_GAIN = np.log(0.01)
 
 
@@ -32,8 +35,8 @@ class ChainFit(NamedTuple):
     responses: Responses
     paths: Paths
     cost: float  # what the paths leave and their price, over the noise
-    explained: float  # share of the channel, beyond the noise
-    model: Samples
+    usable: bool  # the paths stand far enough above the noise to measure a chain by
+    restarted: bool = False  # it comes from another start, and so with another common turn
 
 
 class BlindCalibrator:
@@ -41,9 +44,7 @@ class BlindCalibrator:
 
     def __init__(self, link: Link) -> None:
         self._link, self._band = link, link.uplink
-        tones = np.arange(link.subcarriers, dtype=float)
-        usable = tones[self._band.mask]
-        self._ramp = ((tones - usable.mean()) / (usable.std() or 1)).astype(np.float32)
+        self._ramp = tone_ramp(self._band)
         self._powers = np.stack([self._ramp**n for n in range(3)]) * self._band.mask
         self._estimators: dict[int, PathEstimator] = {}
 
@@ -55,8 +56,43 @@ class BlindCalibrator:
             for start in self._starts(observe(None)):
                 other = self._refine(observe, start, [*T["start"], *settle])
                 if other.cost < T["margin"] * best.cost - 3 * self._band.antennas:
-                    best = other
+                    best = other._replace(restarted=True)
         return best
+
+    def turned_to(self, fit: ChainFit, delay: NDArray, lag: NDArray, finely: bool) -> Responses:
+        """The fit's chains, with the common turn that puts its paths on those of a table.
+
+        `delay` [path, 1] and `lag` [path, antenna] are the table's. Without `finely`, paths that
+        already lie near their places are left there.
+        """
+        if not len(delay):
+            return fit.responses
+        band, paths = self._band, fit.paths
+        positions = band.array.positions - band.array.positions.mean(axis=0)
+        own_lag = paths.direction @ positions.T / SPEED_OF_LIGHT
+        own_delay = (
+            paths.delay + paths.direction @ band.array.positions.mean(axis=0) / SPEED_OF_LIGHT
+        )
+        apart = (own_delay[:, None] - delay[:, 0]) * band.subcarrier_spacing * band.subcarriers
+        own, theirs = (np.exp(2j * np.pi * band.carrier * each) for each in (own_lag, lag))
+        worth = np.sqrt(paths.power)
+
+        def overlaps(shift: float, lag_shift: NDArray) -> NDArray:
+            turned = own * np.exp(-2j * np.pi * band.carrier * lag_shift)
+            across = abs(turned @ theirs.conj().T) / band.antennas
+            # The table's first paths are its strongest, and so the likelier partners.
+            return (across * np.sinc(apart - shift)) ** 2 * 0.97 ** np.arange(len(delay))
+
+        pairs = np.ndindex(min(len(paths), _MATCHED), min(len(delay), 4 * _MATCHED))
+        trials = [
+            (0.0, 0 * lag[0]),
+            *((apart[pair], own_lag[pair[0]] - lag[pair[1]]) for pair in pairs),
+        ]
+        scores = np.array([overlaps(*trial).max(axis=1) @ worth for trial in trials])
+        scores[0] *= 1.05 if finely else 1.3
+        return levelled(
+            fit.responses + turn(band, trials[scores.argmax()][1]), band.array.polarisation
+        )
 
     def _starts(self, channel: Samples) -> list[Responses]:
         """For each of the strongest delays: the chains that would make it one wave from ahead."""
@@ -95,7 +131,7 @@ class BlindCalibrator:
             paths = self._estimator(count).estimate(channel)
             model = paths.uplink_channel()
             if not len(paths):
-                return ChainFit(responses, paths, np.inf, 0.0, model)
+                return ChainFit(responses, paths, np.inf, False)
             step = self._step(heard, model)
             responses = levelled(living + step * T["over"], self._band.array.polarisation)
             guess = model * chains * response(step, self._ramp)
@@ -103,8 +139,10 @@ class BlindCalibrator:
         total = max(float(np.mean(abs(channel[self._band.mask]) ** 2)), 1e-300)
         noise = max(paths.noise_variance, 1e-4 * total)
         left = max(paths.residual_power - paths.noise_variance, 0)
+        tones = cells / self._band.antennas
+        usable = (total - paths.residual_power) * tones > _LEAST_SNR * paths.residual_power
         cost = left * cells / noise + T["price"] * len(paths)
-        return ChainFit(responses, paths, cost, 1 - left / max(total - noise, 1e-300), model)
+        return ChainFit(responses, paths, cost, usable)
 
     def _step(self, channel: Samples, model: Samples) -> Responses:
         """The responses that take `model` nearest to `channel`, for a delay well under a cell."""
@@ -132,6 +170,38 @@ def response(responses: Responses, ramp: NDArray[np.float32]) -> Samples:
     x = ramp[:, None]
     angle, size = phase + delay * x, np.exp(gain + bend * (x * x - 1))
     return (size * np.cos(angle) + 1j * size * np.sin(angle)).astype(np.complex64, copy=False)
+
+
+def turn(band: Band, lag: NDArray[np.float64]) -> Responses:
+    """The chains that delay each antenna by `lag` seconds, as a turn of the array does."""
+    usable = band.offsets[band.mask]
+    responses = np.zeros((band.antennas, 4))
+    responses[:, PHASE] = -2 * np.pi * (band.carrier + usable.mean()) * lag
+    responses[:, DELAY] = -2 * np.pi * usable.std() * lag
+    return responses
+
+
+def without_turn(responses: Responses, positions: NDArray[np.float64]) -> Responses:
+    """Takes out the phase's slope across the array. One chain that has jumped does not count."""
+    design = np.column_stack(
+        [np.ones(len(positions)), positions / (abs(positions).max(initial=0) or 1)]
+    )
+    phase, used = responses[:, PHASE], responses[:, GAIN] >= DEAD
+    inverse = np.linalg.pinv(design * used[:, None])
+    left = (phase - design @ (inverse @ phase)) * used
+    alone = left**2 / np.maximum(1 - np.einsum("ai,ia->a", design, inverse), 1e-9)
+    if used.sum() > design.shape[1] + 1 and alone.max() > 0.8 * left @ left:
+        used[alone.argmax()] = False
+        inverse = np.linalg.pinv(design * used[:, None])
+    result = responses.copy()
+    result[:, PHASE] -= design @ (inverse @ phase)
+    return result
+
+
+def size_of(responses: Responses) -> float:
+    """The rms error that such chains leave in a channel."""
+    squares = np.minimum(responses**2, 2) @ [1, 1, 1, 0.8]
+    return float(np.sqrt(squares.mean()))
 
 
 def levelled(responses: Responses, polarisation: NDArray[np.int64]) -> Responses:

@@ -98,3 +98,10 @@ def _vector(name: str, values: ArrayLike, dtype: type) -> NDArray:
     if not np.isfinite(given).all():
         raise ValueError(f"{name} must be finite")
     return given.astype(dtype)
+
+
+def tone_ramp(band: Band) -> NDArray[np.float32]:
+    """[subcarrier]: rises evenly, with zero mean and unit power on the usable tones."""
+    tones = np.arange(band.subcarriers, dtype=float)
+    usable = tones[band.mask]
+    return ((tones - usable.mean()) / (usable.std() or 1)).astype(np.float32)

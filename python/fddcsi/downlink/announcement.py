@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.link import Link
+from .digits import DigitReader, Digits, DigitWriter
 from .framing import ANNOUNCEMENT
 
 MAX_PATHS = 256
@@ -53,17 +54,16 @@ def steps(link: Link, precision: int, level: int) -> tuple[int, int]:
 
 
 def to_bytes(link: Link, announcement: Announcement) -> bytes:
-    writer = _Writer()
+    writer = DigitWriter()
     _code(writer, link, announcement)
     return ANNOUNCEMENT.seal(announcement.sounding, writer.to_bytes(), _fingerprint(link))
 
 
 def from_bytes(link: Link, data: bytes) -> Announcement:
     sounding, payload = ANNOUNCEMENT.open(data, _fingerprint(link))
-    reader = _Reader(payload)
+    reader = DigitReader(payload)
     announcement = _code(reader, link, _BLANK._replace(sounding=sounding))
-    if reader.number:
-        raise ValueError("the announcement is longer than its paths need")
+    reader.finish()
     return announcement
 
 
@@ -71,58 +71,25 @@ _BLANK = Announcement(0, False, False, False, False, 1, 1, 0, 0, 0, 0, 0, ())
 _BLANK_PATH = AnnouncedPath(0, 0, 0, False)
 
 
-class _Writer:
-    """Makes one number of digits that each have their own radix, the first the lowest."""
-
-    def __init__(self) -> None:
-        self._number, self._place = 0, 1
-
-    def digit(self, value: int, radix: int, least: int = 0) -> int:
-        self._number += (value - least) * self._place
-        self._place *= radix
-        return value
-
-    def to_bytes(self) -> bytes:
-        return self._number.to_bytes(-(-self._number.bit_length() // 8), "little")
-
-
-class _Reader:
-    def __init__(self, payload: bytes) -> None:
-        self.number = int.from_bytes(payload, "little")
-
-    def digit(self, _: int, radix: int, least: int = 0) -> int:
-        self.number, value = divmod(self.number, radix)
-        return value + least
-
-
-def _count(coder: _Writer | _Reader, value: int, most: int) -> int:
-    """A number that is usually small: its length in bits, then all bits but the top one."""
-    length = coder.digit(value.bit_length(), most.bit_length() + 1)
-    if not length:
-        return 0
-    least = 1 << length - 1
-    return coder.digit(value, min(least, most + 1 - least), least)
-
-
-def _code(coder: _Writer | _Reader, link: Link, given: Announcement) -> Announcement:
+def _code(coder: Digits, link: Link, given: Announcement) -> Announcement:
     """The format, for both directions: a writer echoes `given`, and a reader ignores it."""
     published, narrowband, mismatch, scattered = (
         bool(coder.digit(flag, 2))
         for flag in (given.published, given.narrowband, given.mismatch, given.scattered)
     )
     pilot_type = coder.digit(given.pilot_type, 2, 1)
-    comb = 1 + _count(coder, given.comb - 1, link.downlink_subcarriers - 1)
-    feedback_bytes = _count(coder, given.feedback_bytes, MAX_FEEDBACK_BYTES)
+    comb = 1 + coder.count(given.comb - 1, link.downlink_subcarriers - 1)
+    feedback_bytes = coder.count(given.feedback_bytes, MAX_FEEDBACK_BYTES)
     snr = coder.digit(given.snr, len(SNR_LEVELS), SNR_LEVELS[0])
     unannounced = coder.digit(given.unannounced, MAX_LEVEL + 1)
     precision = coder.digit(given.precision, MAX_PRECISION + 1)
-    count = _count(coder, len(given.paths), MAX_PATHS)
+    count = coder.count(len(given.paths), MAX_PATHS)
     if pilot_type == 2 or not count:
         symbols = min(count, 1)
     elif published:
         symbols = count
     else:
-        symbols = 1 + _count(coder, given.symbols - 1, MAX_PATHS - 1)
+        symbols = 1 + coder.count(given.symbols - 1, MAX_PATHS - 1)
     paths = _code_paths(coder, link, precision, given.paths or (_BLANK_PATH,) * count)
     return Announcement(
         given.sounding,
@@ -142,14 +109,14 @@ def _code(coder: _Writer | _Reader, link: Link, given: Announcement) -> Announce
 
 
 def _code_paths(
-    coder: _Writer | _Reader, link: Link, precision: int, given: tuple[AnnouncedPath, ...]
+    coder: Digits, link: Link, precision: int, given: tuple[AnnouncedPath, ...]
 ) -> tuple[AnnouncedPath, ...]:
     if not given:
         return ()
     tones = link.downlink_subcarriers
     cells = [path.delay // steps(link, precision, path.level)[0] for path in given]
     first = coder.digit(min(cells), tones + 2, -(tones // 2) - 1)
-    span = 1 + _count(coder, max(cells) - min(cells), tones + 1)
+    span = 1 + coder.count(max(cells) - min(cells), tones + 1)
     any_alias = coder.digit(any(path.alias for path in given), 2)
 
     paths: list[AnnouncedPath] = []

@@ -101,7 +101,7 @@ class PilotPlan:
             turns = np.sin(self.angle) * turns_per_sine(self.link.downlink)
             steering = np.exp(-2j * np.pi * np.outer(turns, np.arange(antennas) - antennas // 2))
             worth = 2 ** (-np.array([path.level for path in self._announced.paths]) / 2)
-            weights = _covering_beam(steering, worth)
+            weights = covering_beam(steering, worth)
         return _frozen(weights.astype(np.complex64))
 
     @cached_property
@@ -184,7 +184,7 @@ def _check_size(link: Link, announced: Announcement) -> None:
         )
 
 
-def _covering_beam(
+def covering_beam(
     steering: NDArray[np.complex128], worth: NDArray[np.float64]
 ) -> NDArray[np.complex128]:
     """Climbs Σ worth · log(floor + gain towards each path), which leaves no path in a null."""

@@ -102,7 +102,7 @@ def plan_pilots(
         sounding=sounding,
         published=published,
         narrowband=published and paths.narrowband,
-        mismatch=uplink.unexplained > _MOST_UNEXPLAINED or _bent(paths),
+        mismatch=uplink.unexplained > _MOST_UNEXPLAINED or bent_wavefronts(paths),
         scattered=not published
         and confuses(link, comb, paths.delay[uplink.order[:kept]] * bandwidth),
         pilot_type=pilot_type,
@@ -180,7 +180,8 @@ def _undetected(paths: Paths, uplink: _Uplink) -> float:
     return _MISSED_SHARE * per_neper * threshold + diffuse
 
 
-def _bent(paths: Paths) -> bool:
+def bent_wavefronts(paths: Paths) -> bool:
+    """Whether the paths on a line look like plane waves through uncalibrated chains."""
     band = paths.link.uplink
     return _downlink.bent_wavefronts(
         band,

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .framing import REPORT
 from .plan import PilotPlan, check_plan
@@ -78,22 +78,26 @@ def estimate_gains(plan: PilotPlan, received: ArrayLike, common_delay: bool = Tr
             the two ends on one clock.
     """
     check_plan(plan)
-    values = np.asarray(received)
-    if values.dtype.kind not in "iufc":
-        raise ValueError(f"received must hold complex numbers, not {values.dtype}")
-    if values.shape != plan.symbol.shape:
-        raise ValueError(
-            f"received must have shape {plan.symbol.shape}, one value for each pilot, "
-            f"not {values.shape}"
-        )
-    if not np.isfinite(values).all():
-        raise ValueError("received holds NaN or infinity")
-    if abs(values).max(initial=0) > _LARGEST:
-        raise ValueError(f"received holds values over {_LARGEST:g}, too large for complex64")
+    values = checked_pilots(received, len(plan.symbol))
     payload = plan._model.estimate_gains(
         *plan._grid, plan.symbols, plan.weights, values, bool(common_delay)
     )
     return GainReport(plan, payload)
+
+
+def checked_pilots(received: ArrayLike, count: int) -> NDArray[Any]:
+    values = np.asarray(received)
+    if values.dtype.kind not in "iufc":
+        raise ValueError(f"received must hold complex numbers, not {values.dtype}")
+    if values.shape != (count,):
+        raise ValueError(
+            f"received must have shape {(count,)}, one value for each pilot, not {values.shape}"
+        )
+    if not abs(values).max(initial=0) <= _LARGEST:
+        if not np.isfinite(values).all():
+            raise ValueError("received holds NaN or infinity")
+        raise ValueError(f"received holds values over {_LARGEST:g}, too large for complex64")
+    return values
 
 
 def report_sounding(data: bytes) -> int:

@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 
 from .. import _loop  # type: ignore[attr-defined]
 from ..core.link import Band
+from ..core.model import tone_ramp
 from .grid import PathGrid, Place
 
 Vector = NDArray[np.complex128]
 Matrix = NDArray[np.complex128]
 Samples = NDArray[np.complex64]
 Guide = tuple[int, float]
+Powers = NDArray[np.float64]
 Table = tuple[Place, ...]
 
 RIDGE = 1e-4  # λ: keeps near twins apart in single precision, and biases a gain by -80 dB
@@ -37,8 +39,7 @@ class TermKinds:
 
     def __init__(self, band: Band, grid: PathGrid) -> None:
         self.band, self.grid = band, grid
-        tones = np.arange(band.subcarriers, dtype=float)
-        self.ramp = ((tones - tones[band.mask].mean()) / (tones[band.mask].std() or 1)).astype("f4")
+        self.ramp = tone_ramp(band)
         rows = []
         for polarisation in range(band.array.polarisations):
             own = band.array.polarisation == polarisation
@@ -70,9 +71,9 @@ class TermKinds:
     def path_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values.reshape(-1, self.count).sum(axis=1)
 
-    def retimed(self, timing: float) -> Samples:
+    def retimed(self, timing: float, tones: Any = slice(None)) -> Samples:
         """[subcarrier]: what undoes the timing that `align` found."""
-        angle = np.float32(timing) * self.ramp
+        angle = np.float32(timing) * self.ramp[tones]
         return (np.cos(angle) + 1j * np.sin(angle)).astype(np.complex64, copy=False)
 
     def timing_goal(
@@ -86,11 +87,12 @@ class TermKinds:
         weight = power / (power + max(noise, 1e-3 * power.sum(), 1e-300))
         if not known.all():
             weight = np.where(known, weight, np.resize(np.where(self.plane, 1, 0.5), len(power)))
-        return weight, self.guides(power, GUIDES if power.any() else 4 * GUIDES, 0.35)
+        return weight, self.guides(power, GUIDES if power.any() else 4 * GUIDES)
 
-    def guides(self, power: NDArray[np.float64], most: int, exponent: float) -> list[Guide]:
+    def guides(self, power: NDArray[np.float64], most: int, evenly: bool = False) -> list[Guide]:
         """The strongest paths. Their weights keep two in one direction from changing places."""
         sums = self.path_sums(power).tolist()
+        exponent = 0.1 if evenly else 0.35
         strongest = max(sums, default=0) or 1.0
         order = sorted(range(len(sums)), key=sums.__getitem__, reverse=True)
         return [(path, (sums[path] / strongest + 1e-4) ** exponent) for path in order[:most]]

@@ -17,15 +17,17 @@ from .. import _loop  # type: ignore[attr-defined]
 from ..core import limits
 from ..core.link import Link
 from ..downlink.announcement import MAX_FEEDBACK_BYTES
-from ..downlink.digits import DigitReader, DigitWriter
+from ..downlink.digits import DigitReader, Digits, DigitWriter
 from ..downlink.framing import LOOP_ANNOUNCEMENT, LOOP_REPORT
-from .basis import Table, TermKinds, Vector
-from .grid import Place
+from .basis import Table, TermKinds, Vector, power
 from .pilots import MAX_SYMBOLS
+
+Memory = NDArray[np.float64]  # a row for each term: the fields of TermMemory in gain_coder.h
 
 MAX_TERMS = 256  # of a table; a path's terms are never split
 MAX_FOUND = 8  # paths that one report adds
 NO_BASE = 0
+IGNORE, WATCH, MEASURE = range(3)  # the chains: not at all; now and then; in every burst
 
 
 class Settings(NamedTuple):
@@ -41,7 +43,15 @@ class Request(NamedTuple):
     table: Table = ()
     beams: Table = ()  # the paths that the pilots are aimed at
     still: bool = False  # the user may average over soundings
-    chains: bool = False  # the report is to measure the transmit chains
+    chains: int = IGNORE  # what the user is to do about the transmit chains
+
+
+class Extras(NamedTuple):
+    """What a report carries besides the gains."""
+
+    found: Table = ()  # paths that the user adds
+    first_chain_field: int = 0
+    chain_fields: Sequence[int] = ()  # a run of a measurement of the transmit chains
 
 
 class Levels(NamedTuple):
@@ -66,7 +76,7 @@ class State(NamedTuple):
 
     request: Request = Request()
     levels: Levels = Levels()
-    memory: NDArray[np.float64] = np.zeros((0, _loop.MEMORY_COLUMNS))
+    memory: Memory = np.zeros((0, _loop.MEMORY_COLUMNS))
     digest: int = 0
 
     @property
@@ -76,7 +86,19 @@ class State(NamedTuple):
 
     @property
     def values(self) -> Vector:
-        return self.memory[:, :2].view(complex)[:, 0]
+        return last_values(self.memory)
+
+
+def last_values(memory: Memory) -> Vector:
+    return memory[:, :2].view(complex)[:, 0]
+
+
+def past_powers(memory: Memory) -> NDArray[np.float64]:
+    return np.maximum(memory[:, 4], power(last_values(memory)))
+
+
+def reported(memory: Memory) -> NDArray[np.bool_]:
+    return memory[:, 6] > 0
 
 
 EMPTY = State()
@@ -119,12 +141,10 @@ class Codec:
             raise ValueError("the announcement's table of paths is impossible")
         return request
 
-    def _code_request(
-        self, digits: DigitWriter | DigitReader, old: Request, new: Request
-    ) -> Request:
+    def _code_request(self, digits: Digits, old: Request, new: Request) -> Request:
         """Writes `new`, or reads it: each call takes a value to write and gives what was coded."""
         still = old.still != digits.digit(new.still != old.still, 2)
-        chains = old.chains != digits.digit(new.chains != old.chains, 2)
+        chains = (old.chains + digits.digit((new.chains - old.chains) % 3, 3)) % 3
         settings = old.settings
         if digits.digit(new.settings != old.settings, 2):
             settings = Settings(
@@ -144,7 +164,7 @@ class Codec:
             beams = table[: digits.digit(len(new.beams), len(table) + 1)]
         return Request(settings, table, beams, still, chains)
 
-    def memory(self, base: State, table: Table) -> NDArray[np.float64]:
+    def memory(self, base: State, table: Table) -> Memory:
         """The base's memory of each term of `table`, which is zeros for a new path."""
         if table == base.request.table:
             return base.memory
@@ -154,13 +174,13 @@ class Codec:
         return rows[[index.get(place, -1) for place in table]].reshape(-1, _loop.MEMORY_COLUMNS)
 
     def report_payload(
-        self, base: State, request: Request, found: Sequence[Place], levels: Levels, values: Vector
+        self, base: State, request: Request, extras: Extras, levels: Levels, values: Vector
     ) -> tuple[bytes, State]:
         """The state lacks its digest until `seal_report`."""
-        table = request.table + tuple(found)
-        fields = [field for place in found for field in place]
+        table = request.table + extras.found
+        fields = [field for place in extras.found for field in place], *extras[1:]
         payload, header, memory = _loop.encode_report(
-            *self._shape(request), base.levels, levels, fields, values, self.memory(base, table)
+            self._shape(request), base.levels, levels, fields, values, self.memory(base, table)
         )
         return payload, State(_with_table(request, table), Levels(*header), memory)
 
@@ -180,23 +200,23 @@ class Codec:
         context = _context(announcement, base)
         return LOOP_REPORT.open(report, context)[1], _digest(report, context)
 
-    def read_report(self, payload: bytes, digest: int, base: State, request: Request) -> State:
-        fields, header, memory = _loop.decode_report(
-            *self._shape(request), base.levels, payload, self.memory(base, request.table)
+    def read_report(
+        self, payload: bytes, digest: int, base: State, request: Request
+    ) -> tuple[State, Extras]:
+        (fields, *chains), header, memory = _loop.decode_report(
+            self._shape(request), base.levels, payload, self.memory(base, request.table)
         )
-        table = request.table
-        if fields:
-            table += tuple(zip(*[iter(fields)] * len(self._radices), strict=True))
-            if len(set(table)) < len(table):
-                raise ValueError("the gain report repeats a path")
-        return State(_with_table(request, table), Levels(*header), memory, digest)
+        found = tuple(zip(*[iter(fields)] * len(self._radices), strict=True))
+        table = request.table + found
+        if found and len(set(table)) < len(table):
+            raise ValueError("the gain report repeats a path")
+        state = State(_with_table(request, table), Levels(*header), memory, digest)
+        return state, Extras(found, *chains)
 
-    def _shape(self, request: Request) -> tuple[int, list[int], int]:
-        return (
-            self._kinds.count,
-            self._radices,
-            min(MAX_FOUND, self.most_paths - len(request.table)),
-        )
+    def _shape(self, request: Request) -> tuple[int, list[int], int, int]:
+        room = min(MAX_FOUND, self.most_paths - len(request.table))
+        chain_fields = 3 * self._kinds.band.antennas + 1 if request.chains else 0
+        return self._kinds.count, self._radices, room, chain_fields
 
 
 def _with_table(request: Request, table: Table) -> Request:

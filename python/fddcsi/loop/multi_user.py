@@ -12,10 +12,9 @@ from ..core.checks import finite_number, whole_number
 from ..core.link import Link
 from ..downlink import Reconstruction
 from .session import Session
-from .station_base import SentPilots, StationBase
+from .station_base import TYPE_1_SYMBOLS, SentPilots, StationBase
 
 MAX_USERS = 16
-SHARED_SYMBOLS = 16  # whatever the number of users
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,13 +85,12 @@ class MultiUserLoop(StationBase):
         time = finite_number("time", time)
         heard, self._heard = self._heard, {}
         symbols = self._symbols if heard else 0
-        weights, chains = self._weights(symbols, ())
+        weights, sent = self._weights(symbols, ())
         announcements = {}
         for user, sounding in sorted(heard.items()):
             session = self._sessions[user]
             session.order_table()
-            exchange = session.announce(sounding, time, self._settings(symbols), False)
-            exchange.transmit_chains = chains
+            exchange = session.announce(sounding, time, self._settings(symbols), sent)
             announcements[user] = exchange.announcement
         layout = self._pilots.layout
         return SharedPlan(symbols, layout.symbol, layout.subcarrier, weights, None, announcements)
@@ -110,6 +108,12 @@ class MultiUserLoop(StationBase):
         """A user's downlink at any time. Zeros, flagged, for one who has not reported."""
         return self._predict(self._sessions.get(_number(user)), time)
 
+    def set_direction(self, user: int, angle: float, elevation: float = 0.0) -> None:
+        """As `StationLoop.set_direction`. One user's direction fixes the angles of all."""
+        session = self._sessions.get(_number(user)) or self._new_session()
+        self._set_direction(session, angle, elevation)
+        self._sessions[user] = session
+
     def forget(self, user: int) -> None:
         """Drops all that is known of a user, who has left or been replaced."""
         for known in (self._sessions, self._heard, self._last_sounding):
@@ -117,10 +121,9 @@ class MultiUserLoop(StationBase):
 
     @property
     def _symbols(self) -> int:
-        return 1 if self.pilot_type == 2 else min(SHARED_SYMBOLS, self._most_symbols)
-
-    def _all_sessions(self) -> list[Session]:
-        return list(self._sessions.values())
+        if self._chains.learning:
+            return self._symbols_for_chains()
+        return 1 if self.pilot_type == 2 else min(TYPE_1_SYMBOLS, self._most_symbols)
 
 
 def _number(user: int) -> int:

@@ -7,15 +7,27 @@ from functools import cached_property
 
 import numpy as np
 
-from .. import _loop  # type: ignore[attr-defined]
 from ..core.link import Link
 from ..estimation import PathEstimator
-from .basis import RIDGE, Basis, Samples, Table, Vector, energy, lower_inverse, power
+from .basis import (
+    RIDGE,
+    Basis,
+    Matrix,
+    Powers,
+    Samples,
+    Table,
+    Vector,
+    energy,
+    lower_inverse,
+    power,
+)
 from .grid import Place
 from .messages import MAX_FOUND
 from .pilots import Pilots
 
-T = dict(fa=0.5, thr=5, near=3)
+_CROWDED = 0.08  # terms for a pilot, from which on least squares loses a third of a decibel
+_PRIOR_ROUNDS = 3
+T = dict(sure=1.5, base=0.1, fa=0.5, thr=5, near=3)
 PILOTS_PER_TERM = 2  # with fewer, least squares more than doubles the noise
 
 
@@ -27,8 +39,10 @@ class PilotFit:
 
     def __init__(self, basis: Basis, pilots: Pilots, earlier: PilotFit | None = None) -> None:
         self.basis, self.pilots = basis, pilots
-        known = earlier._columns if earlier and earlier.pilots is pilots else {}
-        self._columns = {
+        known: dict[Place, Samples] = (
+            earlier._columns if earlier and earlier.pilots is pilots else {}
+        )
+        self._columns: dict[Place, Samples] = {
             place: known[place] if place in known else self._observed(place)
             for place in basis.table
         }
@@ -37,22 +51,41 @@ class PilotFit:
         gram = (self._heard.conj() @ self._heard.T).astype(complex)
         self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
         ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
-        self.whitening = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
-        self.freedom = max(pilots.count - basis.size, 1)
+        self.whitening: Matrix = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
+        self.freedom: int = max(pilots.count - basis.size, 1)
 
     @cached_property
-    def to_coordinates(self) -> Vector:
+    def to_coordinates(self) -> Matrix:
         """The matrix that takes scores to the channel's coordinates."""
         return (self.whitening @ self.basis.factor).conj().T
 
     @cached_property
-    def noise_gain(self) -> float:
-        """A coordinate's variance over a pilot's, on average."""
-        return energy(self.to_coordinates) / max(self.basis.size, 1)
+    def _covariance(self) -> Matrix:
+        """Of the coordinates, over a pilot's noise."""
+        return self.to_coordinates @ self.to_coordinates.conj().T
 
-    def back_project(self, received: Samples) -> Samples:
-        pilots, tones = self.pilots, self.basis.kinds.band.subcarriers
-        return _loop.back_project(pilots.weights, received, pilots.layout.subcarrier, tones)
+    @cached_property
+    def _noise_gains(self) -> Powers:
+        return power(self.to_coordinates).sum(axis=1)
+
+    def coordinates(self, scores: Vector, noise: float, past: Powers) -> tuple[Vector, Powers]:
+        """Unbiased estimates and their variances, given a pilot's `noise` and the `past` powers.
+
+        With few pilots for a term, the terms disturb each other. Most are nearly empty, though, so
+        each is estimated with a learnt prior on all the others.
+        """
+        plain = self.to_coordinates @ scores
+        values, variances = plain, noise * self._noise_gains
+        if self.basis.size < _CROWDED * self.pilots.count or not noise:
+            return values, variances
+        for _ in range(_PRIOR_ROUNDS):
+            prior = (
+                np.maximum(power(values) - T["sure"] * variances, past / 2) + T["base"] * variances
+            )
+            precision = np.linalg.inv(noise * self._covariance + np.diag(prior))
+            own = precision.diagonal().real
+            values, variances = precision @ plain / own, np.maximum(1 / own - prior, 1e-6 * prior)
+        return values, variances
 
     def scores(self, received: Samples) -> Vector:
         return self.whitening @ (self._heard @ received.conj()).conj()
@@ -82,24 +115,19 @@ class PathSearch:
 
     def __init__(self, link: Link, pilots: Pilots) -> None:
         self.comb = pilots.key[1]
-        heard = Link(
-            array=link.array,
-            subcarriers=link.downlink_subcarriers,
-            subcarrier_spacing=link.subcarrier_spacing,
-            uplink_carrier=link.downlink_carrier,
-            downlink_carrier=link.downlink_carrier,
-            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), pilots.tones),
-        )
-        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=T['fa'])
+        heard = pilots.as_uplink(link)
+        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=T["fa"])
 
     def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
         """Adds up to `room` paths, each of which brings the channel more energy than `least`."""
         kinds, pilots, table = fit.basis.kinds, fit.pilots, fit.basis.table
-        projection = fit.back_project(received - fit.fitted(fit.scores(received)))
+        projection = pilots.back_project(received - fit.fitted(fit.scores(received)))
         # The beams favour the known directions: a search with them is the keener there, and one
         # without them elsewhere.
-        views = [pilots.without_beams(projection), *[projection] * (pilots.everywhere < 1)]
-        found = [each for view in views for each in kinds.grid.places(self._estimator.estimate(view))]
+        views = [pilots.as_channel(projection), *[projection] * (pilots.everywhere < 1)]
+        found = [
+            each for view in views for each in kinds.grid.places(self._estimator.estimate(view))
+        ]
         places = [place for place in dict.fromkeys(found) if place not in table]
         places = places[: max(room, min(MAX_FOUND, fit.freedom // 4 // kinds.count))]
         if not places:

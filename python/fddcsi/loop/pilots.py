@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import _loop  # type: ignore[attr-defined]
 from ..core import limits
 from ..core.link import Link
 from ..downlink.comb import scattered_tones
@@ -16,7 +17,9 @@ from .basis import Samples, Table, TermKinds
 
 MAX_SYMBOLS = 32
 MAX_PILOTS = 1 << 14  # unless one symbol has more
-EVERYWHERE = 0.4  # share of the power that goes in all directions, to find paths the uplink lacks
+# The share of the power that goes in all directions, to find the paths that the uplink lacks: with
+# one symbol, which has little to spare, and with more.
+EVERYWHERE = 0.2, 0.4
 _DIFFERENCE_BEAM = 0.7  # amplitude, against its path's own beam
 
 
@@ -52,7 +55,7 @@ class Pilots:
             _frozen(np.tile(self.tones, symbols)),
         )
         self.count = symbols * len(self.tones)
-        self.everywhere = EVERYWHERE if beams else 1.0
+        self.everywhere = EVERYWHERE[symbols > 1] if beams else 1.0
 
     @staticmethod
     def tones_of(link: Link, comb: int) -> NDArray[np.int64]:
@@ -72,14 +75,36 @@ class Pilots:
         parts /= np.maximum(norms, 0.1)[:, None]
         return _frozen(weights)
 
-    def without_beams(self, projection: Samples) -> Samples:
-        """A back projection [subcarrier, antenna], with the same gain in every direction."""
-        if not self._beams:
-            return projection
-        beams = self._beam_weights
-        floor = self.everywhere / beams.shape[1] * np.eye(len(beams))
-        taken = np.linalg.solve(beams.conj() @ beams.T + floor, beams.conj()).astype(np.complex64)
-        return projection - projection @ beams.T @ taken
+    def back_project(self, received: Samples) -> Samples:
+        """[subcarrier, antenna]: Σ conj(weights) · received over each tone's pilots."""
+        tones = self._kinds.band.subcarriers
+        return _loop.back_project(self.weights, received, self.layout.subcarrier, tones)
+
+    def through(self, channel: Samples) -> Samples:
+        """[pilot]: what arrives."""
+        sent = self.weights.reshape(self.layout.symbols, len(self.tones), -1)
+        return np.einsum("stm,tm->st", sent, channel[self.tones]).ravel()
+
+    def as_channel(self, projection: Samples) -> Samples:
+        """A back projection, with a gain of one in every direction."""
+        antennas = self._kinds.band.antennas
+        if self._beams:
+            beams = self._beam_weights
+            gram = beams.conj() @ beams.T + self.everywhere / antennas * np.eye(len(beams))
+            taken = np.linalg.solve(gram, beams.conj()).astype(np.complex64)
+            projection = projection - projection @ beams.T @ taken
+        return projection * np.float32(antennas / self.everywhere / self.layout.symbols)
+
+    def as_uplink(self, link: Link) -> Link:
+        """A link whose uplink is the pilots' tones, since estimators work in the uplink."""
+        return Link(
+            array=link.array,
+            subcarriers=link.downlink_subcarriers,
+            subcarrier_spacing=link.subcarrier_spacing,
+            uplink_carrier=link.downlink_carrier,
+            downlink_carrier=link.downlink_carrier,
+            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), self.tones),
+        )
 
     @cached_property
     def _beam_weights(self) -> Samples:
@@ -88,7 +113,7 @@ class Pilots:
         steering = np.exp(2j * np.pi * kinds.band.carrier * kinds.grid.delays(self._beams)[1])
         shapes = (kinds.across * np.where(kinds.plane, 1, _DIFFERENCE_BEAM)[:, None])[~kinds.sloped]
         beams = (steering[:, None] * shapes).reshape(-1, kinds.band.antennas)
-        return (beams * np.sqrt(1 - EVERYWHERE) / np.linalg.norm(beams)).astype(np.complex64)
+        return (beams * np.sqrt(1 - self.everywhere) / np.linalg.norm(beams)).astype(np.complex64)
 
     def _codes(self, name: bytes, sources: int) -> Samples:
         """[pilot, source]: a random quarter turn on each tone, times a DFT across the symbols."""

@@ -11,14 +11,17 @@ import numpy as np
 from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink.framing import LOOP_REPORT
+from ..downlink.planning import bent_wavefronts
 from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power
+from .chains import Sent
 from .forecast import Forecast, Reading
-from .messages import EMPTY, Codec, Request, Settings, State, variance
+from .messages import EMPTY, Codec, Extras, Request, Settings, State, variance
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
 T = dict(noise=3, worth=4, prune=2.0)
 _PRUNING_INTERVAL = 8  # reports
+_WAVEFRONT_INTERVAL = 32  # soundings
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
 
@@ -35,8 +38,10 @@ class Exchange:
     request: Request
     basis: Basis
     unexplained: float  # share of the uplink
-    transmit_chains: Any = None
+    bent: bool  # the uplink looked like that of an uncalibrated array
+    sent: Sent
     reading: Reading | None = None
+    extras: Extras | None = None
 
 
 class Session:
@@ -49,6 +54,9 @@ class Session:
         self.newest: Exchange | None = None  # that was answered
         self._count = self.scene = self._failures = 0
         self._room = self.most_paths
+        self.calibration = 0  # the generation that the table was made with
+        self._contrary = 0
+        self.chain_fields: tuple[Exchange, list[int]] | None = None  # of a measurement under way
         self._time: float | None = None
         self._intervals: deque[float] = deque(maxlen=8)
         self.start_afresh()
@@ -58,6 +66,7 @@ class Session:
         self.forecast = Forecast(Basis(self._kinds), self._period)
         self._base, self._base_count = EMPTY, -1
         self.beams: Table = ()
+        self.bent = False
         self._least = self._tolerance = 0.0
         self._until_pruning = _PRUNING_INTERVAL
 
@@ -74,6 +83,16 @@ class Session:
             self.start_afresh()
         self._follow_period(time)
         return fresh
+
+    def check_wavefronts(self, fresh: bool) -> None:
+        """Keeps `bent` up to date. One odd sounding of a known scene does not change it."""
+        uplink = self.uplink
+        due = fresh or self.bent or self._contrary or self._count % _WAVEFRONT_INTERVAL == 0
+        if due and uplink.sounding is not None and self._kinds.band.array.is_line:
+            bent = bent_wavefronts(uplink.paths())
+            self._contrary = 0 if fresh or bent == self.bent else self._contrary + 1
+            if fresh or self._contrary > 2:
+                self.bent, self._contrary = bent, 0
 
     def _follow_period(self, time: float) -> None:
         """The filter's Dopplers span one cycle a period, so it needs the one that is really kept."""
@@ -106,8 +125,8 @@ class Session:
     def can_keep_beams(self) -> bool:
         return self.beams in (self._base.request.beams, self.table[: len(self.beams)])
 
-    def announce(self, sounding: int, time: float, settings: Settings, chains: bool) -> Exchange:
-        request = Request(settings, self.table, self.beams, self.uplink.still, chains)
+    def announce(self, sounding: int, time: float, settings: Settings, sent: Sent) -> Exchange:
+        request = Request(settings, self.table, self.beams, self.uplink.still, sent.request)
         number = self._count % LOOP_REPORT.numbers
         exchange = Exchange(
             self._count,
@@ -119,6 +138,8 @@ class Session:
             request,
             self.forecast.basis,
             self.uplink.unexplained,
+            self.bent,
+            sent,
         )
         self.exchanges.put(number, exchange)
         self._count += 1
@@ -139,7 +160,9 @@ class Session:
             payload, digest = self.codec.open_report(report, exchange.announcement, exchange.base)
             if exchange.reading:
                 return None
-            state = self.codec.read_report(payload, digest, exchange.base, exchange.request)
+            state, exchange.extras = self.codec.read_report(
+                payload, digest, exchange.base, exchange.request
+            )
         except ValueError:
             self._failures += 1
             if self._failures > 1:  # the user may hold another state by the base's name
@@ -158,7 +181,7 @@ class Session:
             self._base, self._base_count = state, exchange.count
         total = energy(reading.values)
         if total:
-            self._least = T["worth"] * variance(state.levels.step) / total
+            self._least = T["worth"] * variance(state.levels.step) / exchange.sent.gain**2 / total
             self._tolerance = max(reading.error / total / 30, 1e-5)
         if len(reading.basis.table) > len(exchange.request.table):
             self._adopt(reading, len(exchange.request.table))
@@ -193,7 +216,10 @@ class Session:
         assert reading is not None
         terms = self._kinds.count
         recent = values[complete][-1:] if reading.averaged else values[complete]
-        down = (self.forecast.basis.losses(recent) - (terms + T["noise"] * reading.averaged) * reading.noise) / total
+        down = (
+            self.forecast.basis.losses(recent)
+            - (terms + T["noise"] * reading.averaged) * reading.noise
+        ) / total
         up = (
             uplink.basis.losses(np.array(uplink.history)) - 2 * terms * uplink.noise
         ) / uplink.signal
@@ -210,14 +236,15 @@ class Session:
 
 
 def _reading(exchange: Exchange, state: State) -> Reading:
-    values, levels = state.values, state.levels
-    noise = variance(levels.noise) + variance(levels.step) / 5
+    gain, levels = exchange.sent.gain, state.levels
+    values = state.values / gain
+    noise = (variance(levels.noise) + variance(levels.step) / 5) / gain**2
     return Reading(
         exchange.time,
         exchange.basis.with_table(state.request.table),
         values,
         noise,
         noise * int(np.count_nonzero(values)),
-        variance(levels.missing),
+        variance(levels.missing) / gain**2,
         levels.averaged,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,13 +13,13 @@ from ..calibration import CalibrationSource
 from ..core.checks import finite_number, whole_number
 from ..core.link import Link
 from ..downlink import Reconstruction
-from ..downlink.plan import _covering_beam as covering_beam
+from ..downlink.plan import covering_beam
 from ..estimation import Paths
 from .basis import Samples
-from .session import Session
-from .station_base import SentPilots, StationBase
+from .station_base import TYPE_1_SYMBOLS, SentPilots, StationBase
 
-T = dict(least=16, most=16)
+_ENOUGH_PILOTS = 1600  # at an SNR of 10 dB they measure a path 30 dB down to within a quarter
+_LEAST_SYMBOLS = 4
 _MOST_BEAMS = 16  # paths; more would spread the pilots' power no differently
 _CONTROL_PATHS = 6
 
@@ -86,7 +87,7 @@ class StationLoop(StationBase):
     def paths(self) -> Paths | None:
         """The paths of the newest sounding. The estimator runs when they are asked for."""
         uplink = self._session.uplink
-        return None if uplink.sounding is None else uplink.estimator.estimate(uplink.sounding)
+        return None if uplink.sounding is None else uplink.paths()
 
     def plan(
         self,
@@ -110,15 +111,14 @@ class StationLoop(StationBase):
         if pilot_time is not None:
             finite_number("pilot_time", pilot_time)
         session = self._session
-        most = 1 if self.pilot_type == 2 else min(T["most"], self._most_symbols)
+        most = 1 if self.pilot_type == 2 else min(TYPE_1_SYMBOLS, self._most_symbols)
         self._hear(session, h_uplink, time, most)
         self._next_sounding = (sounding + 1) % 2**64
         self._aim(most)
 
-        weights, chains = self._weights(self._symbols, session.beams)
-        sent = time + self.link.turnaround if pilot_time is None else pilot_time
-        exchange = session.announce(sounding, sent, self._settings(self._symbols), False)
-        exchange.transmit_chains = chains
+        weights, sent = self._weights(self._symbols, session.beams)
+        moment = time + self.link.turnaround if pilot_time is None else pilot_time
+        exchange = session.announce(sounding, moment, self._settings(self._symbols), sent)
         layout = self._pilots.layout
         where = layout.symbols, layout.symbol, layout.subcarrier
         return LoopPlan(*where, weights, self._control, sounding, exchange.announcement)
@@ -138,20 +138,29 @@ class StationLoop(StationBase):
         """The downlink at any time, with the error expected then. Zeros, flagged, at first."""
         return self._predict(self._session, time)
 
-    def _all_sessions(self) -> list[Session]:
-        return [self._session]
+    def set_direction(self, angle: float, elevation: float = 0.0) -> None:
+        """Tells self-calibration from where the user's strongest path arrives now, in radians.
+
+        Without it, angles are known only up to a common turn.
+        """
+        self._set_direction(self._session, angle, elevation)
 
     def _aim(self, most: int) -> None:
         """New pilots cost both ends work and a still user its mean, so they change seldom."""
         session = self._session
         table = session.order_table()
-        wanted = min(max(len(table), T["least"]), most)
+        if self._chains.learning:
+            session.beams, self._control = (), None
+            self._symbols = self._symbols_for_chains()
+            return
+        least = min(max(math.ceil(_ENOUGH_PILOTS / self._tones), _LEAST_SYMBOLS), most)
+        wanted = min(max(len(table) // 2, least), most)
         unaimed = min(len(table), _MOST_BEAMS) - len(set(session.beams) & set(table))
         outgrown = unaimed > len(session.beams) // 2 and not session.uplink.still
         if outgrown or not session.beams or not session.can_keep_beams():
             session.beams, self._symbols = table[:_MOST_BEAMS], wanted
             self._control = self._control_beam()
-        elif not min(T["least"], most) <= self._symbols <= most:
+        elif not least <= self._symbols <= most:
             self._symbols = wanted
         needed = -(-2 * len(table) * self._kinds.count // self._tones)
         self._symbols = max(self._symbols, min(needed, most))

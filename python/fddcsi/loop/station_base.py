@@ -13,21 +13,25 @@ from ..core import limits
 from ..core.checks import finite_number, whole_number
 from ..core.link import Link
 from ..core.metrics import decibels
+from ..core.model import direction
 from ..downlink import Reconstruction
 from ..downlink.announcement import MAX_FEEDBACK_BYTES
 from ..downlink.plan import check_link
 from ..downlink.reconstruction import with_verdict
 from ..estimation.options import checked_options
 from .basis import Basis, Samples, Table, TermKinds, Vector, energy
-from .chains import Chains
+from .chains import Chains, Sent
 from .grid import PathGrid
 from .messages import Settings
 from .pilot_fit import PILOTS_PER_TERM
 from .pilots import Pilots, most_symbols
+from .self_calibration import SelfCalibration
 from .session import Exchange, Session
 
+TYPE_1_SYMBOLS = 16  # at most for one user, and always for several
 MISMATCH = 0.1  # share of the channel; a report that is further off than this is flagged
 TOO_FAST = 0.1  # share of the channel by which predictions miss, one period ahead
+_BITS_PER_PATH = 10  # of a budget; with fewer a path's gain is not worth having
 _SETTLED = 10  # reports after which the prediction has had its chance
 
 
@@ -67,10 +71,9 @@ class StationBase:
         self.link, self._options = link, options
         self.pilot_type, self.comb, self.feedback_bits = pilot_type, comb, feedback_bits
         self._kinds = TermKinds(link.downlink, PathGrid(link))
-        self._chains = Chains(link, self_calibrate)
+        self._chains = Chains(link, self._kinds.grid, bool(self_calibrate))
         self._chains.set(calibration)
         self._pilots = Pilots(link, self._kinds, 0, 1, ())
-        self._sent: tuple[Any, Any, Samples, Samples | None] | None = None
 
     @property
     def pilot_type(self) -> int:
@@ -109,57 +112,71 @@ class StationBase:
         return self._chains.calibration
 
     @property
-    def self_calibration(self) -> Any:
+    def self_calibration(self) -> SelfCalibration | None:
         """How the learning of the chains stands, or None without `self_calibrate`."""
-        return self._chains.learner
+        return self._chains.learner.status() if self._chains.learner else None
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
         """Takes a `Calibration`, its file, or None. The loop starts afresh."""
         self._chains.set(calibration)
-        for session in self._all_sessions():
-            session.uplink.forget()
 
-    def _all_sessions(self) -> list[Session]:
-        raise NotImplementedError
+    def _set_direction(self, session: Session, angle: float, elevation: float) -> None:
+        if not self._chains.learner:
+            raise ValueError("a direction is of use only with self_calibrate=True")
+        angles = finite_number("angle", angle), finite_number("elevation", elevation)
+        self._chains.learner.set_direction(session, direction(*angles))
 
     def _new_session(self) -> Session:
         return Session(self.link, self._kinds, self._options)
 
-    def _hear(self, session: Session, h_uplink: ArrayLike, time: float, most: int) -> bool:
-        """True if the scene is new. `most` is the number of pilot symbols that there may be."""
+    def _hear(self, session: Session, h_uplink: ArrayLike, time: float, most: int) -> None:
+        """`most` is the number of pilot symbols that there may be."""
         finite_number("time", time)
         sounding = session.uplink.estimator._checked(h_uplink).astype(np.complex64, copy=False)
-        undo = self._chains.undo_rx
-        if undo is not None:
-            sounding = sounding * undo
         room = max(most * self._tones // PILOTS_PER_TERM // self._kinds.count, 1)
         if self._feedback_bits:
-            room = min(room, 1 + self._feedback_bits // 8)
-        return session.hear(sounding, time, room, self._feedback_bits)
+            room = min(room, self._feedback_bits // _BITS_PER_PATH + 1)
+        chains = self._chains
+        if session.calibration != chains.generation:
+            session.calibration = chains.generation
+            session.uplink.forget()
+        undo, applied = chains.undo_rx, chains.learner and chains.learner.rx.applied
+        fresh = session.hear(
+            sounding if undo is None else sounding * undo, time, room, self._feedback_bits
+        )
+        if chains.learner:
+            chains.learner.hear(session, applied)
+        elif undo is None:
+            session.check_wavefronts(fresh)
+
+    def _symbols_for_chains(self) -> int:
+        """A symbol for each antenna tells the chains apart best."""
+        return (
+            1
+            if self._pilot_type == 2
+            else min(max(self.link.antennas, TYPE_1_SYMBOLS), self._most_symbols)
+        )
 
     def _settings(self, symbols: int) -> Settings:
         return Settings(
             symbols, self._comb, min((self._feedback_bits or 0) // 8, MAX_FEEDBACK_BYTES)
         )
 
-    def _weights(self, symbols: int, beams: Table) -> tuple[Samples, Samples | None]:
-        """The pilots for the TX ports, and what takes the channel that they sound to the ports'."""
+    def _weights(self, symbols: int, beams: Table) -> tuple[Samples, Sent]:
+        """The pilots for the TX ports, and how the chains were undone in them."""
         if self._pilots.key != (symbols, self._comb, beams):
             self._pilots = Pilots(self.link, self._kinds, symbols, self._comb, beams)
-        pilots, undo = self._pilots, self._chains.undo_tx
-        if undo is None or not pilots.count:
-            return pilots.weights, None
-        if self._sent is None or self._sent[0] is not pilots or self._sent[1] is not undo:
-            weights = pilots.weights * undo[pilots.layout.subcarrier]
-            scale = 1 / np.linalg.norm(weights, axis=1).max()
-            self._sent = pilots, undo, weights * scale, 1 / (undo * scale)
-        return self._sent[2:]
+        return self._chains.for_ports(self._pilots)
 
     def _take_report(self, session: Session, report: bytes) -> int | None:
         if isinstance(report, bytes | bytearray | memoryview) and not len(report):
             return None
         exchange = session.take_report(report)
-        return None if exchange is None else exchange.sounding
+        if exchange is None:
+            return None
+        if self._chains.learner:
+            self._chains.learner.take_report(session, exchange)
+        return exchange.sounding
 
     def _reconstruct(self, session: Session | None, sounding: int | None) -> Reconstruction:
         exchange = session.newest if session else None
@@ -192,12 +209,12 @@ class StationBase:
         reading = exchange.reading
         assert reading is not None
         channel = basis.channel(values)
-        if exchange.transmit_chains is not None:
-            channel *= exchange.transmit_chains
+        if exchange.sent.response is not None:
+            channel *= exchange.sent.response
         total = energy(reading.values) + reading.missing
         if not reading.error:
             return with_verdict(channel, 0.0, True)
         # What the uplink's paths leave unexplained, the downlink's leave too.
         diffuse = max(exchange.unexplained - reading.missing / total, 0)
-        mismatch = (reading.error + reading.missing) / total + diffuse > MISMATCH
+        mismatch = (reading.error + reading.missing) / total + diffuse > MISMATCH or exchange.bent
         return with_verdict(channel, decibels(min(error / total + diffuse, 2)), mismatch)

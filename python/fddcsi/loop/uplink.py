@@ -35,6 +35,8 @@ class Uplink:
         self._kinds = TermKinds(link.uplink, grid)
         self._floor = 10 ** (-self.estimator.options.dynamic_range_db / 10)
         self.sounding: Samples | None = None
+        self._paths: Paths | None = None
+        self.disturbed = False
         self.forget()
 
     def forget(self) -> None:
@@ -62,16 +64,20 @@ class Uplink:
         coordinates, timing, total = self._aligned(sounding, weight, guides)
         if not np.isfinite(total):
             raise ValueError("the sounding holds NaN or infinity on a usable tone")
-        self.sounding, leftover = sounding, total - energy(coordinates)
-        if leftover > self._leftover * (1 + 6 / self._kinds.cells**0.5) + self._floor * total:
+        self.sounding, self._paths, leftover = sounding, None, total - energy(coordinates)
+        usual = self._leftover * (1 + 6 / self._kinds.cells**0.5) + self._floor * total
+        self.disturbed = leftover > usual
+        if self.disturbed:
             self._until_search = 0
-            other = self._aligned(sounding, weight, self._kinds.guides(self._power, 4 * GUIDES, 0.1))
+            other = self._aligned(
+                sounding, weight, self._kinds.guides(self._power, 4 * GUIDES, evenly=True)
+            )
             if total - energy(other[0]) < (leftover + self._leftover) / 2:
                 coordinates, timing, _ = other
             leftover = total - energy(coordinates)
         fresh = not self.history
         if fresh or leftover - self._leftover > NEW_SCENE / 2 * (total - self._leftover):
-            paths = self.estimator.estimate(sounding)
+            paths = self.paths()
             unfound = paths.residual_power * self._kinds.cells
             usual = 2 * self.unexplained * total
             fresh = fresh or leftover - unfound > NEW_SCENE * (total - unfound) + usual
@@ -90,6 +96,13 @@ class Uplink:
             self._until_search = SEARCH_INTERVAL - 1 if len(coordinates) == size else 0
         self._record(coordinates, total, tolerance, searched or fresh)
         return fresh
+
+    def paths(self) -> Paths:
+        """The estimator's paths of the newest sounding, found when they are first asked for."""
+        if self._paths is None:
+            assert self.sounding is not None
+            self._paths = self.estimator.estimate(self.sounding)
+        return self._paths
 
     def rebase(self, table: Table) -> None:
         basis = self.basis.with_table(table)
