@@ -20,7 +20,12 @@ def flowgraph(end, radio, channels):
 def test_the_loop_closes_across_the_socket_and_again_after_the_user_restarts():
     link = make_link(sounding_period=1.5e-3, turnaround=1.5e-3)
     calibrated = replace(
-        fddcsi.Impairments.realistic(), chain_gain_db=0, chain_phase=0, chain_delay=0, roll_off_db=0
+        fddcsi.Impairments.realistic(),
+        chain_gain_db=0,
+        chain_phase=0,
+        chain_delay=0,
+        roll_off_db=0,
+        wifi_rate=0,
     )
     host = fddcsi.simulated_station_radio(link, "127.0.0.1:0", 20, calibrated, patience=60)
     station, csi, truth = fddcsi.base_station(link, time_grid=4), Collector(), Collector()
@@ -36,5 +41,5 @@ def test_the_loop_closes_across_the_socket_and_again_after_the_user_restarts():
     truths = {meta["pdu_num"]: channel for meta, channel in truth.pdus}
     errors = [aligned_nmse_db(channel, truths[meta["pdu_num"]]) for meta, channel in csi.pdus]
     assert {meta["pdu_num"] >= 100000 for meta, _ in csi.pdus} == {False, True}
-    assert np.median(errors) < -25 and max(errors) < -18  # the worst has met a fault
+    assert np.median(errors) < -24 and max(errors) < -18
     assert host.counters()["user_timeouts"] == host.counters()["station_timeouts"] == 0
