@@ -21,6 +21,8 @@ from .side import Side
 from .timetable import TickTimetable, Timetable
 
 _TIMING_ERROR = 32  # samples by which an end may misjudge an arrival, besides the prefix
+# No real radio restarts in no time, and a station takes a newcomer that soon for a second user.
+_RESTART_PERIODS = 4
 _MOST_READY = 1 << 30  # samples
 
 
@@ -71,6 +73,8 @@ class Schedule:
         """Starts a receiver. For a user that knew another air, `resume` has the times of its
         first and its next sample."""
         now = max(peer.heard_until for peer in self.peers(side))
+        if not side.is_station:
+            now = max(now, side.timetable.sent_until + _RESTART_PERIODS * self.period)
         side.receiver.open(math.floor(side.clock.from_air(now)))
         origin = side.receiver.position
         if resume:
