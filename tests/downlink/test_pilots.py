@@ -121,6 +121,8 @@ def test_other_arrays_are_sent_to_the_loops(array):
         fddcsi.plan_pilots(other, paths)
     with pytest.raises(ValueError, match="StationLoop"):
         fddcsi.PilotPlan.from_bytes(other, fddcsi.plan_pilots(line, paths).to_bytes())
+    fddcsi.StationLoop(other)  # the advice can be followed
+    fddcsi.UserLoop(other)
 
 
 def test_too_large_a_plan_is_refused():

@@ -53,7 +53,7 @@ class PilotPlan:
     @classmethod
     def from_bytes(cls, link: Link, data: bytes) -> PilotPlan:
         """Raises ValueError if `data` is corrupt, of a newer version or for another link."""
-        check_link(link)
+        check_line(link)
         return cls(link, announcement.from_bytes(link, data), bytes(data))
 
     def to_bytes(self) -> bytes:
@@ -151,6 +151,10 @@ class PilotPlan:
 def check_link(link: Link) -> None:
     if not isinstance(link, Link):
         raise ValueError(f"link must be a Link, not {type(link).__name__}")
+
+
+def check_line(link: Link) -> None:
+    check_link(link)
     if not link.array.is_line:
         raise ValueError(
             "plan_pilots and PilotPlan need a uniform line of antennas with one polarisation; "

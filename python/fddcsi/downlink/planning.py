@@ -14,7 +14,7 @@ from . import announcement
 from .announcement import AnnouncedPath, Announcement
 from .comb import confuses, regular_tones
 from .framing import SOUNDINGS
-from .plan import PilotPlan, check_link, most_mixed_symbols, turns_per_sine
+from .plan import PilotPlan, check_line, most_mixed_symbols, turns_per_sine
 
 METHODS = ("enhanced", "published")
 
@@ -64,9 +64,9 @@ def plan_pilots(
         sounding: A number that the announcement and the report carry, modulo 65536.
         method: "published" is the paper's: one beam and one least-squares gain for each path.
     """
-    check_link(link)
+    check_line(link)
     check_paths(paths)
-    check_link(paths.link)
+    check_line(paths.link)
     if len(paths) > announcement.MAX_PATHS:
         raise ValueError(f"{len(paths)} paths are over the limit of {announcement.MAX_PATHS}")
     pilot_type = whole_number("pilot_type", pilot_type, 1, 2)

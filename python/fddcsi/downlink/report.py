@@ -41,6 +41,7 @@ class GainReport:
         return report
 
     def to_bytes(self) -> bytes:
+        """The report as it is sent."""
         return REPORT.seal(self.sounding, self._payload, self._plan._crc)
 
     def __reduce__(self) -> tuple[Any, ...]:
