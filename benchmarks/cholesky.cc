@@ -1,9 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// The downlink fit's Cholesky beside Eigen's, built as the library builds them:
+// The downlink fit's Cholesky and the estimator's normal equations beside Eigen's LLT, built as the
+// library builds them:
 //
 //   g++ -O3 -DNDEBUG -fcx-limited-range -Iinclude -Ilib -I/usr/include/eigen3 -o build/cholesky
-//       benchmarks/cholesky.cc lib/downlink/cholesky.cc lib/model/simd.cc && build/cholesky
+//       benchmarks/cholesky.cc lib/downlink/cholesky.cc lib/estimation/normal_equations.cc
+//       lib/model/simd.cc && build/cholesky
 #include "downlink/cholesky.h"
+#include "estimation/normal_equations.h"
 
 #include <Eigen/Cholesky>
 
@@ -22,6 +25,37 @@ double least_milliseconds(Job job)
         least = std::min(least, 1e3 * (std::clock() - start) / CLOCKS_PER_SEC);
     }
     return least;
+}
+
+void compare_normal_equations()
+{
+    std::puts("\nunknowns  solve us  Eigen over it");
+    for (const int size : {24, 60, 128, 256}) {
+        const Eigen::MatrixXf columns = Eigen::MatrixXf::Random(2 * size, size);
+        const Eigen::MatrixXf gram = columns.transpose() * columns;
+        const Eigen::VectorXf ones = Eigen::VectorXf::Ones(size);
+        gr::fddcsi::NormalEquations system(size);
+        system.resize(size);
+        for (int row = 0; row < size; ++row)
+            std::copy_n(gram.col(row).data(), size, system.row(row));
+        Eigen::LLT<Eigen::MatrixXf> factors(size);
+        Eigen::VectorXf step(size);
+        constexpr int repeats = 50; // one solve is too short for the clock
+        const auto microseconds = [&](const auto& solve) {
+            return 1e3 / repeats * least_milliseconds([&] {
+                       for (int repeat = 0; repeat < repeats; ++repeat)
+                           step = ones, solve();
+                       return step.sum();
+                   });
+        };
+        const double ours = microseconds([&] {
+            system.factor(ones.data());
+            system.forward(step.data());
+            system.backward(step.data());
+        });
+        const double eigen = microseconds([&] { factors.compute(gram).solveInPlace(step); });
+        std::printf("%8d  %8.1f  %13.1f\n", size, ours, eigen / ours);
+    }
 }
 
 int main()
@@ -45,4 +79,5 @@ int main()
         std::printf("%4d  %9.3f  %13.1f  %30.3f  %13.1f\n", size, factor, eigen_factor / factor,
                     inverse, eigen_inverse / inverse);
     }
+    compare_normal_equations();
 }

@@ -1,7 +1,7 @@
 """Speed, error and memory of the path estimator and tracker, on one core.
 
 Times are medians, at 10 dB SNR on an idle machine. Each ratio compares two times taken in
-turn on the same soundings.
+turn on the same soundings. Name sections, such as Arrays, to run only those.
 """
 
 import os
@@ -17,6 +17,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from gnuradio.fddcsi.core.checks import one_of
 from gnuradio.fddcsi.estimation import PathEstimator, PathTracker
 from scipy import fft
 
@@ -28,6 +29,10 @@ from support.links import make_link
 SIZES = [(1200, 4, 6), (1200, 32, 6), (128, 32, 15)]  # subcarriers, antennas, paths
 CLUSTERED_SIZES = [(1200, 4, None), (1200, 32, None)]
 LARGE_SIZE = (3300, 128, 6)
+OTHER_ARRAYS = [
+    *((size, "8x4") for size in (SIZES[1], (400, 32, 6), SIZES[2])),
+    *(((400, 32, 6), array) for array in ("8x2x2", "ring32")),
+]
 
 
 def timed(call, *arguments):
@@ -74,6 +79,43 @@ def search_figures(size, trials=30, reference_trials=3):
         "nmse_db": np.median(errors),
         "db_better_than_reference": np.mean(advantages),
     }
+
+
+def array_figures(size, array, trials=12, repeats=15):
+    """A search on another array beside one on a line of as many antennas."""
+    tones, antennas, count = size
+    rng, cases = np.random.default_rng(4), []
+    for text, draw in ((str(antennas), multipath.separated), (array, multipath.separated_in_space)):
+        link = make_link(subcarriers=tones, antennas=None, array=text)
+        scenes = [draw(rng, link.uplink, count) for _ in range(trials)]
+        cases.append((PathEstimator(link), [scene.sounding(rng) for scene in scenes]))
+    times = np.zeros((repeats, trials, 2))
+    for repeat, trial, side in np.ndindex(times.shape):
+        estimator, soundings = cases[side]
+        times[repeat, trial, side] = timed(estimator.estimate, soundings[trial].copy())[1]
+    line, other = np.median(times, axis=(0, 1))
+    errors = [
+        scene.error_db(estimator.estimate(sounding))
+        for scene, sounding in zip(scenes, soundings, strict=True)
+    ]
+    return {
+        "case": f"{array}, {tones} tones, {count} paths",
+        "ms": other,
+        "line_ms": line,
+        "over_line": other / line,
+        "db_over_noise_limit": np.mean(errors) - multipath.noise_limit_db(link.uplink, count, 10),
+    }
+
+
+def batch_figures(soundings=400):
+    """One call on every core beside a loop on one."""
+    _, link, draw = set_up(SIZES[1])
+    estimator, rng = PathEstimator(link), np.random.default_rng(5)
+    batch = np.array([draw(rng).sounding(rng) for _ in range(10)] * (soundings // 10))
+    _, loop = timed(lambda: [estimator.estimate(each) for each in batch])
+    _, whole = timed(estimator.estimate, batch)
+    case = f"{soundings} soundings of 1200x32 on {len(os.sched_getaffinity(0))} cores"
+    return {"case": case, "ms": whole, "speed_up": loop / whole}
 
 
 def tracking_figures(size, retimed=False, scenes=5, soundings=100):
@@ -163,14 +205,16 @@ def _measure_memory(soundings):
 def main():
     sections = {
         "Full search": [partial(search_figures, size) for size in SIZES + CLUSTERED_SIZES],
+        "Arrays": [partial(array_figures, *case) for case in OTHER_ARRAYS],
+        "Batch": [batch_figures],
         "Tracking": [partial(tracking_figures, size) for size in SIZES + CLUSTERED_SIZES],
         "Tracking through jumps in timing": [partial(tracking_figures, SIZES[0], retimed=True)],
         "Scaling": [scaling_figures],
         "Memory": [memory_figures],
     }
-    for title, measurements in sections.items():
+    for title in sys.argv[1:] or sections:
         print(title)
-        for measure in measurements:
+        for measure in sections[one_of("section", title, sections)]:
             figures = measure()
             case = figures.pop("case")
             values = ", ".join(f"{name} {float(f'{x:.3g}'):g}" for name, x in figures.items())

@@ -81,17 +81,20 @@ void AliasResolver::list_aliases(const FittedPath& path, double noise)
         d_aliases.push_back({delay, direction, {}, path.id});
     };
     const double thinnest = array.spread[std::max(array.dimensions - 1, 0)];
+    // On a rim or a sphere, the path may itself have been pulled away from where it belongs.
+    const bool was_pulled = path.direction.outward != 0 || array.dimensions == 3;
     for (const auto& lobe : d_lobes) {
         Vector3 cosines = path.direction.cosines + lobe.change;
         std::fill(cosines.begin() + array.dimensions, cosines.end(), 0);
-        if ((length(cosines) - 1) * thinnest > farthest_alias)
+        if (const double outside = length(cosines) - 1;
+            (array.dimensions == 3 ? std::abs(outside) : outside) * thinnest > farthest_alias)
             continue;
         // One just past the rim may still win, if squint or noise pays for pulling it back.
         const Direction direction = array.nearest(cosines);
         const double beyond = array.radians(direction.cosines - cosines);
         const double mismatch = array.radians(lobe.change) * aperture.squint * aperture.tone_spread;
         const double loss = beyond * beyond - mismatch * mismatch - (1 - lobe.power) - rounding;
-        if (beyond < farthest_alias && path.power() * loss <= hopeless_loss * noise)
+        if (beyond < farthest_alias && (was_pulled || path.power() * loss <= hopeless_loss * noise))
             list(path.delay, direction);
     }
     if (const auto [x, y, z] = path.direction.cosines;

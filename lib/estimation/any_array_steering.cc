@@ -148,6 +148,7 @@ private:
             const auto product = simd::phasors(along(0)) * simd::load<V>(&subarray.weights[at]);
             const simd::Complex<V> left[] = {product, product * along(1), product * along(2)};
             const V right[] = {along(3), along(4)};
+#pragma GCC unroll 3
             for (int i = 0; i < 3; ++i) {
                 sums[i][0] = sums[i][0] + left[i];
                 for (int j = 0; j < 2; ++j)

@@ -128,8 +128,6 @@ Vector3 ArrayShape::from_world(const Vector3& vector) const
 Direction ArrayShape::nearest(Vector3 cosines) const
 {
     if (dimensions == 3) {
-        cosines[2] +=
-            cosines[2] < 0 ? -1e-9 : 1e-9; // from the plane itself, both sides are as near
         cosines = onto_sphere(cosines);
         const double least = std::min(horizon_cosine, horizon_phase / spread[2]);
         cosines[2] = std::copysign(std::max(std::abs(cosines[2]), least), cosines[2]);
@@ -145,8 +143,9 @@ Direction ArrayShape::nearest(Vector3 cosines) const
         dimensions == 1 ? Vector3{std::copysign(1, cosines[0])} : onto_sphere(cosines), true);
 }
 
-Vector3 ArrayShape::onto_sphere(const Vector3& cosines) const
+Vector3 ArrayShape::onto_sphere(Vector3 cosines) const
 {
+    cosines[2] += cosines[2] < 0 ? -1e-9 : 1e-9; // from the plane itself, both sides are as near
     // The nearest unit vector has the components w·c / (w + λ), where w is the squared spread.
     // Newton's method on 1 / length reaches the multiplier λ from below without overshooting.
     const Vector3 weights = scaled(spread, spread), pull = scaled(weights, cosines);
@@ -206,7 +205,7 @@ Direction ArrayShape::turned(const Direction& direction, double first, double se
 {
     const Vector3 cosines =
         direction.cosines + first * direction.tangents[0] + second * direction.tangents[1];
-    return dimensions == 3 ? with_tangents(unit(cosines), false) : nearest(cosines);
+    return dimensions == 3 ? with_tangents(onto_sphere(cosines), false) : nearest(cosines);
 }
 
 } // namespace gr::fddcsi

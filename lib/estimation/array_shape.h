@@ -67,7 +67,7 @@ public:
 
 private:
     void choose_axes();
-    Vector3 onto_sphere(const Vector3& cosines) const;
+    Vector3 onto_sphere(Vector3 cosines) const;
     Direction with_tangents(const Vector3& cosines, bool on_rim) const;
 
     std::array<Vector3, 3> d_axes{};

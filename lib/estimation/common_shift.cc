@@ -8,6 +8,12 @@ namespace gr::fddcsi
 namespace
 {
 
+constexpr int most_rounds = 4;
+/// Radians. After a shorter step, what Newton's method leaves is below the noise.
+constexpr double settled_step = 0.1;
+/// Radians. A smaller common delay is left to the refinement of each path.
+constexpr double still_delay = 0.05;
+
 /// `count` is a multiple of eight.
 int strongest_index(const std::complex<float>* values, int count)
 {
@@ -62,7 +68,7 @@ CommonShift::Shift CommonShift::find(const TiledChannel& model, const TiledChann
     d_fft.execute();
     Shift shift{wrapped(peak_position(d_fft.output(), d_fft.size()) / d_fft.size()), {}};
     // Newton's method on the logarithm of the peak, which is concave throughout the main lobe.
-    for (int round = 0; round < 4; ++round) {
+    for (int round = 0; round < most_rounds; ++round) {
         const auto sums = d_projection.correlate<2>(d_aperture.common_factor(shift.delay, 1));
         shift.product = sums[0][0];
         if (std::norm(shift.product) == 0)
@@ -74,10 +80,10 @@ CommonShift::Shift CommonShift::find(const TiledChannel& model, const TiledChann
             break;
         shift.delay += step / two_pi;
         shift.product *= 1.0 + std::complex<double>(0, step) * slope - step * step / 2 * bend;
-        if (std::abs(radians) < 0.1)
+        if (std::abs(radians) < settled_step)
             break;
     }
-    was_still = std::abs(shift.delay) * two_pi * d_aperture.tone_spread < 0.05;
+    was_still = std::abs(shift.delay) * two_pi * d_aperture.tone_spread < still_delay;
     return shift;
 }
 

@@ -2,6 +2,8 @@
 // The beams of any array, on a grid of direction cosines and in two stages. The first steers along
 // every axis but the first and sums each column; the second steers the columns. That separates a
 // panel into rows and columns. In an irregular array each antenna is a column of its own.
+// Mirror images share the second stage's work: columns either side of the array's centre, and beams
+// either side of a fan's.
 #include "estimation/cosine_grid.h"
 #include "estimation/peak_search.h"
 
@@ -16,6 +18,7 @@ namespace
 /// Wavelengths. Antennas this near along the first axis share a column, at a cost of under 0.1 dB.
 constexpr double column_width = 0.02;
 constexpr std::size_t most_weights = 1 << 24; // 128 MB
+constexpr int pairs_at_once = 3;              // their sums fill the processor's registers
 
 class GridSearch : public PeakSearch
 {
@@ -35,11 +38,13 @@ public:
         for (int first = -outer; first <= outer; first += width)
             for (int index = 0; index < d_grid.size(); index += d_grid.side(0))
                 add_fan({first, d_grid.point_at(index)[1], d_grid.point_at(index)[2]});
-        for (int offset = 0; offset <= d_sector_reach[0]; ++offset)
+        for (int first = 0; first <= d_sector_reach[0]; first += pairs_at_once)
             for (const auto& column : d_columns)
-                d_column_weights.emplace_back(phasor(column.place * offset * d_grid.step[0]));
+                for (int offset = first; offset < first + pairs_at_once; ++offset)
+                    d_column_weights.emplace_back(
+                        phasor(column.distance * offset * d_grid.step[0]));
         d_inputs.resize(2 * widest_vector * d_antennas.size());
-        d_column_sums.resize(2 * widest_vector * d_columns.size());
+        d_column_sums.resize(4 * widest_vector * d_columns.size());
         d_beam_power.resize(widest_vector * d_points.size());
         d_high_fans.reserve(d_fans.size());
     }
@@ -49,19 +54,21 @@ private:
     /// Stands for each point at which no direction exists. Its power is written but never read.
     static constexpr int no_beam = 0;
 
+    /// The antennas at one distance from the centre along the first axis, on either side.
     struct Column {
-        double place; ///< Along the first axis.
-        int end;      ///< In `d_antennas`.
+        double distance;
+        int negative_end, end; ///< In `d_antennas`, where those on the negative side come first.
     };
-    /// Two beams at the same distance from the centre of their fan, whose weights are conjugates.
-    struct Pair {
-        int offset, above, below;
+    /// Pairs of beams at the same distance above and below the centre of their fan.
+    struct Pairs {
+        int first_offset;
+        std::array<int, pairs_at_once> above, below;
     };
     /// The beams of one sector that differ only along the first axis.
     struct Fan {
         const std::vector<int>* shifts;           ///< Of its sector, for each of `d_antennas`.
         std::vector<std::complex<float>> weights; ///< Steer each of `d_antennas` to its centre.
-        std::vector<Pair> pairs;
+        std::vector<Pairs> pairs;
     };
 
     void sort_into_columns()
@@ -69,14 +76,20 @@ private:
         for (int index = 0; index < d_array.polarisations(); ++index) {
             auto antennas = d_array.by_polarisation[index].antennas;
             const auto place = [&](int antenna) { return d_array.places[antenna][0]; };
+            const auto distance = [&](int antenna) { return std::abs(place(antenna)); };
             std::stable_sort(antennas.begin(), antennas.end(),
-                             [&](int a, int b) { return place(a) < place(b); });
-            for (int antenna : antennas) {
-                if (antenna == antennas.front() ||
-                    place(antenna) > d_columns.back().place + column_width)
-                    d_columns.push_back({place(antenna), 0});
-                d_antennas.push_back(antenna);
-                d_columns.back().end = static_cast<int>(d_antennas.size());
+                             [&](int a, int b) { return distance(a) < distance(b); });
+            for (auto first = antennas.begin(), last = first; first != antennas.end();
+                 first = last) {
+                const double nearest = distance(*first);
+                last = std::find_if(first, antennas.end(), [&](int any) {
+                    return distance(any) > nearest + column_width;
+                });
+                const auto positive =
+                    std::stable_partition(first, last, [&](int any) { return place(any) < 0; });
+                const auto negative_end = static_cast<int>(d_antennas.size() + (positive - first));
+                d_antennas.insert(d_antennas.end(), first, last);
+                d_columns.push_back({nearest, negative_end, static_cast<int>(d_antennas.size())});
             }
             d_column_ends[index + 1] = static_cast<int>(d_columns.size());
         }
@@ -115,12 +128,18 @@ private:
     void add_fan(const Point& centre)
     {
         Fan fan;
-        for (int offset = 0; offset <= d_sector_reach[0]; ++offset) {
-            const int above = add_beam({centre[0] + offset, centre[1], centre[2]});
-            const int below =
-                offset ? add_beam({centre[0] - offset, centre[1], centre[2]}) : no_beam;
-            if (above != no_beam || below != no_beam)
-                fan.pairs.push_back({offset, above, below});
+        for (int first = 0; first <= d_sector_reach[0]; first += pairs_at_once) {
+            const auto before = d_points.size();
+            Pairs pairs{first, {}, {}};
+            for (int offset = first;
+                 offset <= std::min(first + pairs_at_once - 1, d_sector_reach[0]); ++offset) {
+                pairs.above[offset - first] = add_beam({centre[0] + offset, centre[1], centre[2]});
+                if (offset > 0)
+                    pairs.below[offset - first] =
+                        add_beam({centre[0] - offset, centre[1], centre[2]});
+            }
+            if (d_points.size() > before)
+                fan.pairs.push_back(pairs);
         }
         if (fan.pairs.empty())
             return;
@@ -159,35 +178,48 @@ private:
                         read(d_antennas[at], (*shifts)[at])
                             .store(&d_inputs[2 * simd::lanes<V> * at]);
                 sum_columns<V>(fan);
-                if (simd::largest(form_beams<V>(fan)) > d_floor)
+                const V highest =
+                    d_array.polarisations() == 1 ? form_beams<V, 1>(fan) : form_beams<V, 2>(fan);
+                if (simd::largest(highest) > d_floor)
                     d_high_fans.push_back(&fan);
             }
             for (const Fan* fan : d_high_fans)
-                for (const auto& pair : fan->pairs)
-                    for (int beam : {pair.above, pair.below})
-                        offer_beam<V>(row, beam);
+                for (const auto& pairs : fan->pairs)
+                    for (int beam = 0; beam < 2 * pairs_at_once; ++beam)
+                        offer_beam<V>(row, (beam % 2 ? pairs.below : pairs.above)[beam / 2]);
         });
     }
 
+    /// Gives each column the sum of its two sides, and j times their difference.
     template <typename V>
     void sum_columns(const Fan& fan)
     {
         using Value = simd::Complex<V>;
-        const float* const inputs = d_inputs.data();
-        const auto* const weights = fan.weights.data();
+        const float* input = d_inputs.data();
+        const auto *const weights = fan.weights.data(), *weight = weights;
+        const auto sum_until = [&](int end) {
+            V re_re{}, im_im{}, re_im{}, im_re{};
+            for (; weight != weights + end; ++weight, input += 2 * simd::lanes<V>) {
+                const Value value = Value::load(input);
+                re_re += value.re * weight->real();
+                im_im += value.im * weight->imag();
+                re_im += value.re * weight->imag();
+                im_re += value.im * weight->real();
+            }
+            return Value{re_re - im_im, re_im + im_re};
+        };
         float* target = d_column_sums.data();
-        int at = 0;
-        for (const auto& column : d_columns) {
-            Value sum{};
-            for (; at < column.end; ++at)
-                sum = sum + Value::load(inputs + 2 * simd::lanes<V> * at) * weights[at];
-            sum.store(target);
-            target += 2 * simd::lanes<V>;
+        for (const Column column : d_columns) {
+            const Value negative = sum_until(column.negative_end), positive = sum_until(column.end);
+            (positive + negative).store(target);
+            Value{negative.im - positive.im, positive.re - negative.re}.store(target +
+                                                                              2 * simd::lanes<V>);
+            target += 4 * simd::lanes<V>;
         }
     }
 
     /// Returns the highest power of each delay.
-    template <typename V>
+    template <typename V, int Polarisations>
     V form_beams(const Fan& fan)
     {
         using Value = simd::Complex<V>;
@@ -196,25 +228,32 @@ private:
         const auto* const all_weights = d_column_weights.data();
         float* const powers = d_beam_power.data();
         const auto ends = d_column_ends;
-        const int polarisations = d_array.polarisations(), columns = ends[polarisations];
         V highest{};
-        for (const Pair pair : fan.pairs) {
-            const auto* const weights = all_weights + pair.offset * columns;
-            V above{}, below{};
-            for (int polarisation = 0; polarisation < polarisations; ++polarisation) {
-                Value even{}, odd{};
-                for (int column = ends[polarisation]; column < ends[polarisation + 1]; ++column) {
-                    const Value sum = Value::load(sums + 2 * lanes * column);
-                    const float cosine = weights[column].real(), sine = weights[column].imag();
-                    even = {even.re + sum.re * cosine, even.im + sum.im * cosine};
-                    odd = {odd.re - sum.im * sine, odd.im + sum.re * sine};
+        for (const Pairs& pairs : fan.pairs) {
+            const auto* weights = all_weights + pairs.first_offset * ends[Polarisations];
+            V above[pairs_at_once]{}, below[pairs_at_once]{};
+            for (int polarisation = 0; polarisation < Polarisations; ++polarisation) {
+                Value even[pairs_at_once]{}, odd[pairs_at_once]{};
+                for (int column = ends[polarisation]; column < ends[polarisation + 1];
+                     ++column, weights += pairs_at_once) {
+                    const Value sum = Value::load(sums + 4 * lanes * column);
+                    for (int pair = 0; pair < pairs_at_once; ++pair)
+                        even[pair] = even[pair] + sum * (weights[pair].real() - V{});
+                    const Value difference = Value::load(sums + 4 * lanes * column + 2 * lanes);
+                    for (int pair = 0; pair < pairs_at_once; ++pair)
+                        odd[pair] = odd[pair] + difference * (weights[pair].imag() - V{});
                 }
-                above += (even + odd).norm();
-                below += (even - odd).norm();
+                for (int pair = 0; pair < pairs_at_once; ++pair) {
+                    above[pair] += (even[pair] + odd[pair]).norm();
+                    below[pair] += (even[pair] - odd[pair]).norm();
+                }
             }
-            simd::store(powers + lanes * pair.above, above);
-            simd::store(powers + lanes * pair.below, below);
-            highest = simd::max(highest, simd::max(above, below));
+#pragma GCC unroll pairs_at_once
+            for (int pair = 0; pair < pairs_at_once; ++pair) {
+                simd::store(powers + lanes * pairs.above[pair], above[pair]);
+                simd::store(powers + lanes * pairs.below[pair], below[pair]);
+                highest = simd::max(highest, simd::max(above[pair], below[pair]));
+            }
         }
         return highest;
     }
@@ -242,7 +281,7 @@ private:
     std::vector<int> d_antennas;          ///< By polarisation, and then by column.
     std::vector<Column> d_columns;
     std::array<int, 3> d_column_ends{}; ///< Zero, and the end of each polarisation's columns.
-    std::vector<std::complex<float>> d_column_weights; ///< [offset, column]
+    std::vector<std::complex<float>> d_column_weights; ///< [first offset, column, pair]
     Point d_sector_reach{}; ///< In points, to either side of a sector's centre.
     std::map<Point, std::vector<int>> d_sector_shifts;
     std::vector<Fan> d_fans;

@@ -11,18 +11,34 @@ namespace gr::fddcsi
 namespace
 {
 
-constexpr double round_depth = 0.01; // a round looks this far below its highest peak
-constexpr double shallow_round_depth = 0.25;
-constexpr double clearance = 12;       // a peak's power over what stronger new paths leak into it
-constexpr int most_rejections = 8;     // of peaks in one round
-constexpr double keeping_share = 0.5;  // of the power that it takes to be admitted
-constexpr double median_caution = 2.5; // standard errors
+/// A round looks this far below its highest peak. Further down lies what the new paths leave until
+/// they are refined. With high sidelobes, that can be nearly as strong as they are.
+constexpr double round_depth = 0.01, shallow_round_depth = 0.25;
+/// A peak's power over what stronger new paths leak into it. The margin covers their being
+/// unrefined.
+constexpr double clearance = 12;
+/// Peaks come highest first, so once this many have failed in a round the rest are noise too.
+constexpr int most_rejections = 8;
+/// Few paths lose the most that the grid can lose, and each peak costs a pass to check. So peaks
+/// are checked down to this power of the worst loss.
+constexpr double usual_loss_exponent = 0.8;
+/// A peak whose forecast is this near the threshold earns more Newton steps, up to so many.
+constexpr double near_threshold = 0.95;
+constexpr int extra_single_rounds = 2;
+/// Of the power that it takes to be admitted. The gap keeps a weak path from coming and going.
+constexpr double keeping_share = 0.5;
+/// Standard errors by which the median must lie below the mean, as noise does once in 160 times.
+constexpr double median_caution = 2.5;
 
+/// Shares of the error that noise gives a path. The first costs 0.1 dB. A tracker can stop
+/// sooner, since the next sounding carries on.
 constexpr double search_tolerance = 0.03, tracking_tolerance = 0.5;
-constexpr int last_round_factor = 4; // times the steps of the other rounds
+constexpr double single_precision = 1e-12; // of a residual's power, against the sounding's
+constexpr int last_round_factor = 4;       // times the steps of the other rounds, as none follows
 
-constexpr double small_sounding = 100; // entries
-constexpr int most_hidden_paths = 5;
+/// Entries. In more, a path raises the estimate of the noise too little to hide another.
+constexpr double small_sounding = 100;
+constexpr int most_hidden_paths = 5; // each costs a search
 
 } // namespace
 
@@ -84,7 +100,7 @@ double JointPursuit::tolerance(double share) const
 {
     const double error_per_path = 2 * d_fit.gain_variance();
     return std::max(share * error_per_path * static_cast<double>(d_fit.paths.size()),
-                    1e-12 * d_fit.sounding_power());
+                    single_precision * d_fit.sounding_power());
 }
 
 double JointPursuit::noise_variance() const
@@ -132,8 +148,8 @@ bool JointPursuit::admit_peaks()
     const double least_power = detection_power();
     const std::size_t first_new = d_fit.paths.size();
     int rejections = 0;
-    // Few paths lose the most that the grid can lose, and each peak costs a pass to check.
-    const double least_peak = least_power * std::pow(d_search->worst_grid_loss(), 0.8);
+    const double least_peak =
+        least_power * std::pow(d_search->worst_grid_loss(), usual_loss_exponent);
     // A path on the wrong lobe of a mask or an array leaves strong peaks, until it has been moved.
     const double depth = d_aliases.has_high_sidelobes() ? shallow_round_depth : round_depth;
     for (const auto& peak : d_search->find_peaks(least_peak, depth)) {
@@ -157,20 +173,28 @@ FittedPath JointPursuit::place_of(const Peak& peak) const
 
 bool JointPursuit::stands_clear(const FittedPath& place, double power, std::size_t first_new) const
 {
-    double leaked = 0;
-    for (auto index = first_new; index < d_fit.paths.size(); ++index) {
-        const auto& path = d_fit.paths[index];
+    const auto leak_of = [&](const FittedPath& path) {
+        double leak = path.power() * d_search->stray_share(place.delay - path.delay);
         for (int each = 0; each < d_fit.aperture.array.polarisations(); ++each) {
             // Sidelobes and their slopes are in quadrature, so together they give the envelope.
             const auto powers = d_fit.steering->overlap(place, path, each).rows[0].norm();
-            leaked +=
+            leak +=
                 std::norm(path.gain[each]) * (powers[0] + (powers[1] + powers[2] + powers[3]) / 3);
         }
-        leaked += path.power() * d_search->stray_share(place.delay - path.delay);
-        if (clearance * leaked > power)
-            return false;
-    }
-    return true;
+        return leak;
+    };
+    // Most peaks are sidelobes of the path that is nearest in delay, so that one goes first.
+    const auto first = d_fit.paths.begin() + first_new, last = d_fit.paths.end();
+    auto nearest = last;
+    double least = 1;
+    for (auto path = first; path != last; ++path)
+        if (const double apart = std::abs(place.delay - path->delay); apart < least)
+            nearest = path, least = apart;
+    double leaked = nearest == last ? 0 : leak_of(*nearest);
+    for (auto path = first; path != last && clearance * leaked <= power; ++path)
+        if (path != nearest)
+            leaked += leak_of(*path);
+    return clearance * leaked <= power;
 }
 
 std::optional<FittedPath> JointPursuit::confirm(FittedPath path, double least_power) const
@@ -186,7 +210,8 @@ std::optional<FittedPath> JointPursuit::confirm(FittedPath path, double least_po
         // The polished gain is a forecast. Only a measured one admits a path.
         if (measured > least_power && round >= d_options.single_rounds)
             return path;
-        if (path.power() < 0.95 * least_power || round >= d_options.single_rounds + 2)
+        if (path.power() < near_threshold * least_power ||
+            round >= d_options.single_rounds + extra_single_rounds)
             return std::nullopt;
     }
 }

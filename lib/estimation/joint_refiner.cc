@@ -19,13 +19,26 @@ namespace
 constexpr double least_damping = 2e-6; // covers the rounding of the curvature
 constexpr double mild_damping = 1e-3;  // after a step that fell short of its forecast
 constexpr double firm_damping = 1e-2;  // after one that failed, or went too far
-constexpr double pinned = 1e6;
+constexpr double damping_growth = 8;   // after each failure, so that the retries span three decades
+constexpr double pinned = 1e6;         // on an unknown that may not move
 constexpr int most_retries = 4;
+constexpr int most_shortenings = 3;   // each costs a factorisation; what is left is clipped
+constexpr double fair_forecast = 0.3; // a relative error below which the damping is eased
+/// Damping holds a step back by its ratio to the curvature, which for close paths is this small.
+constexpr double least_curvature = 0.01;
+constexpr double rounding = 2e-7; // of a sum in single precision
 
 constexpr double longest_step = 0.5; // radians; further on, a path is far from linear
-constexpr double crowding = 0.1;     // a squared overlap that no sidelobe reaches
-constexpr double twins = 0.9;
+constexpr double crowding = 0.1;     // a squared overlap that no sidelobe of a line reaches
+constexpr double twins = 0.9;        // and one at which two paths are a sixth of a cell apart
+/// Of a tracker's step. With less, a path would lag behind motion too slow to stand out.
 constexpr double least_motion_share = 0.25;
+/// The prior of a gain narrows by this factor as two paths come to coincide, against pairs that
+/// cancel.
+constexpr double twin_narrowing = 4;
+/// A path with this many times the noise's power takes half of its step, so that one that noise
+/// could have made does not wander.
+constexpr double steady_power = 4;
 
 } // namespace
 
@@ -54,7 +67,7 @@ bool JointRefiner::refine(int steps, double tolerance, bool tracking)
         d_start = d_fit.paths;
         const double before = cost();
         // Single precision blurs the cost itself, and the residual that it is taken from.
-        const double blur = 2e-7 * (before + std::sqrt(before * d_fit.sounding_power()));
+        const double blur = rounding * (before + std::sqrt(before * d_fit.sounding_power()));
         double expected = 0, gained = 0;
         for (int attempt = 0;; ++attempt) {
             expected = solve(damping, tracking && step == 0);
@@ -69,14 +82,14 @@ bool JointRefiner::refine(int steps, double tolerance, bool tracking)
             gained = before - cost();
             if (gained > -blur)
                 break;
-            damping = std::max(8 * damping, firm_damping);
+            damping = std::max(damping_growth * damping, firm_damping);
         }
         // A step leaves more undone the longer it was, and the worse its forecast.
         const double error = std::max(std::abs(gained - expected) - blur, 0.0) / expected;
-        if (gained * std::min(1.0, error + 100 * damping + nonlinearity()) < tolerance)
+        if (gained * std::min(1.0, error + damping / least_curvature + nonlinearity()) < tolerance)
             return true;
-        damping =
-            error < 0.3 || gained > expected ? damping / 4 : std::max(2 * damping, mild_damping);
+        damping = error < fair_forecast || gained > expected ? damping / 4
+                                                             : std::max(2 * damping, mild_damping);
     }
     return false;
 }
@@ -167,8 +180,7 @@ void JointRefiner::set_ridges()
         auto& state = d_states[path];
         const double local_power =
             simd::sum(state.model[0].norm() + state.model[1].norm()) / d_polarisations;
-        // The prior narrows fourfold as two paths come to coincide.
-        const double weight = 1 + 3 * std::pow(state.largest_overlap, 2);
+        const double weight = 1 + (twin_narrowing - 1) * std::pow(state.largest_overlap, 2);
         state.ridge = noise > 0 ? weight * noise / (local_power + weight * noise) : 0;
     }
 }
@@ -196,13 +208,13 @@ bool JointRefiner::factor(double damping)
 {
     const auto& aperture = d_fit.aperture;
     const double noise = d_fit.gain_variance();
-    for (double floor = least_damping; floor < 10; floor *= 8) {
+    for (double floor = least_damping; floor < 10; floor *= damping_growth) {
         for (std::size_t path = 0; path < d_fit.paths.size(); ++path) {
             const auto& state = d_states[path];
             float* diagonal = &d_diagonal[d_unknowns * path];
-            // A path that the noise could have made should not wander.
-            const double still = floor + damping + state.damping +
-                                 std::min(4 * noise / std::pow(state.magnitude, 2), pinned);
+            const double still =
+                floor + damping + state.damping +
+                std::min(steady_power * noise / std::pow(state.magnitude, 2), pinned);
             std::fill_n(diagonal, d_delay, static_cast<float>(floor + state.ridge));
             std::fill(diagonal + d_delay, diagonal + d_unknowns, static_cast<float>(still));
             if (aperture.tones() == 1)
@@ -222,7 +234,7 @@ double JointRefiner::solve(double damping, bool tracking)
     d_fit.paths = d_start;
     const int count = static_cast<int>(d_start.size()), size = d_unknowns * count;
     double expected = 0;
-    for (int attempt = 0; attempt < 3; ++attempt) {
+    for (int attempt = 0; attempt < most_shortenings; ++attempt) {
         if (!factor(damping))
             return 0;
         std::copy_n(d_gradient.begin(), size, d_step.begin());

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimation/cholesky.h"
+#include "estimation/normal_equations.h"
 #include "estimation/path_fit.h"
 
 namespace gr::fddcsi
@@ -62,7 +62,7 @@ private:
     const int d_polarisations;
     const int d_delay;    ///< The first unknown of a path that is not a gain. Its angles follow.
     const int d_unknowns; ///< Of a path.
-    Cholesky d_system;
+    NormalEquations d_system;
     std::vector<PathState> d_states;
     std::vector<FittedPath> d_start;
     std::vector<float> d_gradient, d_step, d_diagonal, d_columns;

@@ -19,8 +19,10 @@ constexpr double extreme_magnitude = 1e150;
 /// The distance to the peak of a sinc from where its logarithm has this slope, in radians.
 double distance_to_peak(double slope)
 {
-    slope = std::clamp(slope, -1.2, 1.2);
-    return slope / (1 + slope * slope / 5.5);
+    // The series of the inverse is s - s³/5 + ..., which this ratio follows to half a cell.
+    constexpr double steepest = 1.2, bend = 5.5;
+    slope = std::clamp(slope, -steepest, steepest);
+    return slope / (1 + slope * slope / bend);
 }
 
 /// A forecast gain is a measured one over an overlap, whose square is not trusted below this.

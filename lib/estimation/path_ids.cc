@@ -12,6 +12,7 @@ namespace
 constexpr double same_place = 0.5;       // radians, a little over a quarter of a cell
 constexpr double longest_move = 1.8;     // radians, one cell
 constexpr std::size_t leading_paths = 4; // those that may set the common delay
+constexpr double least_share = 0.5; // of the amplitude; with less found again, the scene is new
 
 double amplitude_sum(const std::vector<FittedPath>& paths)
 {
@@ -52,7 +53,7 @@ double pair_off(const Aperture& aperture, const std::vector<FittedPath>& previou
 void inherit_ids(const Aperture& aperture, const std::vector<FittedPath>& previous,
                  std::vector<FittedPath>& paths)
 {
-    double best_share = 0.5;
+    double best_share = least_share;
     std::optional<double> best_shift;
     for (std::size_t index = 0; index < std::min(paths.size(), leading_paths); ++index) {
         for (std::size_t old = 0; old < std::min(previous.size(), 2 * leading_paths); ++old) {

@@ -99,7 +99,10 @@ double PeakSearch::median_noise()
 
 double PeakSearch::median_noise_error() const
 {
-    return 1.4 / std::sqrt(d_aperture.antennas * std::min(d_aperture.usable_tones, median_rows));
+    constexpr double median_over_mean =
+        1.4; // of their errors; 1.25 for Gaussian values, 1.44 for exponential
+    return median_over_mean /
+           std::sqrt(d_aperture.antennas * std::min(d_aperture.usable_tones, median_rows));
 }
 
 float PeakSearch::energy_bound(int row, int count) const

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "estimation/cholesky.h"
+#include "estimation/normal_equations.h"
 #include "estimation/pursuit.h"
 #include "model/fft.h"
 
@@ -35,7 +35,7 @@ private:
     const int d_delay_oversampling, d_angle_oversampling;
     Fft d_delay_fft, d_angle_fft;
     std::vector<std::complex<float>> d_tones, d_spectrum;
-    Cholesky d_system;
+    NormalEquations d_system;
     std::vector<float> d_gains, d_ridge;
 };
 

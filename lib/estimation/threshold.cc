@@ -9,6 +9,7 @@ namespace
 constexpr double pi = two_pi / 2;
 constexpr double grating_power = 0.98; // over this, a lobe sees the same noise as the main one
 constexpr int samples = 400;           // of a curve or a surface, for its size within a few percent
+constexpr double usual_level = 12;     // of a threshold, where only its rough size matters
 constexpr double golden_angle = 2.399963229728653;
 /// Two mirror images this many radians apart have peaks of their own about half of the time.
 constexpr double distinct_mirror = 0.5;
@@ -17,14 +18,17 @@ constexpr double distinct_mirror = 0.5;
 /// that an array tells apart, with distances in radians of RMS phase.
 using Sizes = std::array<double, 3>;
 
-/// How many directions, this one included, look the same to the array.
-int copies(const ArrayShape& array, const std::vector<Lobe>& lobes, const Vector3& cosines)
+/// How many directions, this one included, pass the threshold together when noise lifts one.
+double copies(const std::vector<Lobe>& lobes, const Vector3& cosines)
 {
-    return 1 + static_cast<int>(std::count_if(lobes.begin(), lobes.end(), [&](const Lobe& lobe) {
-               Vector3 alias = cosines + lobe.change;
-               std::fill(alias.begin() + array.angles(), alias.end(), 0);
-               return lobe.power > grating_power && lobe.change[2] == 0 && length(alias) < 1.004;
-           }));
+    double count = 1;
+    for (const auto& lobe : lobes) {
+        const Vector3 alias = cosines + lobe.change;
+        const double overlap = std::min(std::sqrt(lobe.power), 1.0);
+        if (lobe.change[2] == 0 && std::hypot(alias[0], alias[1]) < 1)
+            count += std::erfc(std::sqrt(usual_level * (1 - overlap) / (1 + overlap)));
+    }
+    return count;
 }
 
 Sizes sizes_of_line(const ArrayShape& array, const std::vector<Lobe>& lobes)
@@ -48,8 +52,8 @@ Sizes sizes_of_surface(const ArrayShape& array, const std::vector<Lobe>& lobes)
         const Vector3 point = radius * rim + Vector3{0, 0, height};
         const double mirror_overlap = std::exp(-std::pow(2 * height * c / distinct_mirror, 2));
         sizes[2] += 2 * two_pi / samples * length(scaled(point, {b * c, a * c, a * b})) /
-                    ((1 + mirror_overlap) * copies(array, lobes, point));
-        if (copies(array, lobes, rim) == 1)
+                    ((1 + mirror_overlap) * copies(lobes, point));
+        if (copies(lobes, rim) < 1.5)
             sizes[1] += pi / samples * std::hypot(a * rim[1], b * rim[0]) *
                         std::exp(-std::pow(c / distinct_mirror, 2));
     }
@@ -75,7 +79,7 @@ double false_alarm_threshold(const Aperture& aperture, const std::vector<Lobe>& 
                         : array.dimensions == 1 ? sizes_of_line(array, lobes)
                                                 : sizes_of_surface(array, lobes);
     const double delays = aperture.delay_radians(1); // a circle, which adds one dimension
-    double level = 10;
+    double level = usual_level;
     for (int iteration = 0; iteration < 8; ++iteration) {
         const auto density = densities(level, array.polarisations());
         double excursions = 0;

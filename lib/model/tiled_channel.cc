@@ -27,30 +27,43 @@ Complex<V> load_tones(const float* cell)
     return Complex<V>::load(cell, tile_tones);
 }
 
+/// As `phasor`, in half the time, for a factor whose rounding does not build up along the band.
+std::complex<double> single_phasor(double turns)
+{
+    return std::polar(1.0f, static_cast<float>(two_pi * wrapped(turns)));
+}
+
 /// start · exp(j2π slope · tone), a vector of tones at a time. Each vector is one rounding away
 /// from a double-precision recurrence, so errors do not build up along the band.
 template <typename V>
 class Ramp
 {
 public:
-    Ramp(std::complex<double> start, double slope) : d_start(start)
+    Ramp(std::complex<double> start, double slope) : d_start(start), d_step(phasor(slope))
     {
-        const auto turn = phasor(slope);
-        for (int way = 0; way < ways; ++way) {
-            for (int lane = 0; lane < lanes<V>; ++lane) {
-                d_lanes[way].re[lane] = static_cast<float>(d_step.real());
-                d_lanes[way].im[lane] = static_cast<float>(d_step.imag());
-                d_step *= turn;
+        // Doubling the known powers each time keeps the chain of products short.
+        double re[ways * lanes<V>]{1}, im[ways * lanes<V>]{};
+#pragma GCC unroll 4
+        for (int known = 1; known < ways * lanes<V>; known *= 2, d_step *= d_step) {
+            for (int power = 0; power < known; ++power) {
+                re[known + power] = re[power] * d_step.real() - im[power] * d_step.imag();
+                im[known + power] = re[power] * d_step.imag() + im[power] * d_step.real();
             }
         }
+        float values[2][ways * lanes<V>];
+        std::copy(std::begin(re), std::end(re), values[0]);
+        std::copy(std::begin(im), std::end(im), values[1]);
+        for (int way = 0; way < ways; ++way)
+            d_lanes[way] = {simd::load<V>(values[0] + way * lanes<V>),
+                            simd::load<V>(values[1] + way * lanes<V>)};
     }
 
     Complex<V> operator[](int way) const { return d_lanes[way] * std::complex<float>(d_start); }
     void advance() { d_start *= d_step; }
 
 private:
-    Complex<V> d_lanes[ways]{};
-    std::complex<double> d_start, d_step = 1;
+    Complex<V> d_lanes[ways];
+    std::complex<double> d_start, d_step;
 };
 
 /// A path (or its conjugate, for `sign` = 1) as its value on antenna 0 and its ratio from each
@@ -72,8 +85,8 @@ struct PathRamps {
 
 private:
     PathRamps(const LinePath& path, std::complex<double> gain, double sign, double phase_step)
-        : first(gain * phasor(-sign *
-                              (path.origin_tone * path.delay + path.origin_antenna * phase_step)),
+        : first(gain * single_phasor(-sign * (path.origin_tone * path.delay +
+                                              path.origin_antenna * phase_step)),
                 sign * (path.delay - path.origin_antenna * path.squint)),
           ratio(phasor(sign * phase_step), sign * path.squint)
     {

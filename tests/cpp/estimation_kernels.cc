@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Each fast kernel against the sum that it stands for.
 #include "estimation/beam_former.h"
-#include "estimation/cholesky.h"
-#include "estimation/overlap.h"
+#include "estimation/normal_equations.h"
+#include "estimation/steering.h"
 
 #include <gtest/gtest.h>
 
@@ -51,6 +51,42 @@ TEST(EstimationKernels, CorrelationMomentsAreTheDirectSums)
     }
 }
 
+TEST(EstimationKernels, OverlapsAreTheCorrelationsWithASynthesisedPath)
+{
+    Band band{6, 600, 1e3, 3.5e9, 0.04, std::vector<std::uint8_t>(600, 1)};
+    band.mask[7] = band.mask[400] = 0;
+    band.positions = {{0, 0, 0},         {0.05, 0, 0.01}, {0, 0.04, 0},
+                      {0.1, 0.07, 0.03}, {0.02, 0.1, 0},  {0, 0, 0.06}};
+    band.polarisation = {0, 1, 0, 1, 0, 0};
+    const Aperture aperture(band, false);
+    const auto steering = Steering::make(aperture);
+    const FittedPath a{0.1, aperture.array.nearest({0.3, 0.2, 0.9})};
+    const FittedPath b{0.1007, aperture.array.nearest({0.4, 0.1, 0.9}), {1.0, 1.0}};
+    const auto correlation = [&](const Step& step) {
+        TiledChannel channel(aperture.usable, band.antennas);
+        const FittedPath moved = aperture.moved(b, step);
+        steering->add(channel, &moved, 1, 1, channel);
+        return steering->correlate(channel, a);
+    };
+    for (int each = 0; each < 2; ++each) {
+        const Overlap overlap = steering->overlap(a, b, each);
+        for (int i = 0; i < 4; ++i) {
+            const auto measured = [&](const Step& step) {
+                return (i == 0 ? correlation(step).plain : correlation(step).slopes[i - 1])[each];
+            };
+            EXPECT_LT(std::abs(measured({}) - std::complex<double>(overlap(i, 0))), 1e-3) << i;
+            for (int j = 1; j < 4; ++j) {
+                Step step{};
+                step[j - 1] = 0.01;
+                const auto derivative =
+                    (measured(step) - measured(-1 * step)) / std::complex(0.0, -0.02);
+                EXPECT_LT(std::abs(derivative - std::complex<double>(overlap(i, j))), 2e-3)
+                    << i << j;
+            }
+        }
+    }
+}
+
 TEST(EstimationKernels, PhasorSumsAreTheDirectSums)
 {
     const std::vector<int> positions{-40, -39, -7, 0, 1, 2, 19, 33};
@@ -84,9 +120,9 @@ TEST(EstimationKernels, BeamFormerIsAnInverseDft)
     }
 }
 
-TEST(EstimationKernels, CholeskySolvesEachSizeAndRefusesAnIndefiniteMatrix)
+TEST(EstimationKernels, NormalEquationsSolveEachSizeAndRefuseAnIndefiniteMatrix)
 {
-    Cholesky system(40);
+    NormalEquations system(40);
     const auto entry = [](int row, int column) { return std::pow(0.7f, std::abs(row - column)); };
     for (int size : {40, 1, 3, 16, 17, 33}) {
         system.resize(size);

@@ -26,6 +26,24 @@ Band make_band(int subcarriers, int antennas, double spacing = 75e3, double wave
             std::vector<std::uint8_t>(subcarriers, 1)};
 }
 
+/// Moves the antennas onto a grid, or anywhere, in this many dimensions, and perhaps gives them
+/// two polarisations.
+Band rearranged(Band band, int dimensions, std::mt19937& random)
+{
+    std::uniform_real_distribution<double> anywhere(-1, 1);
+    const bool is_grid = random() % 2, has_two = random() % 2;
+    for (int antenna = 0; antenna < band.antennas; ++antenna) {
+        std::array<double, 3> position{};
+        for (int axis = 0, left = antenna; axis < dimensions; ++axis, left /= 3)
+            position[axis] =
+                band.element_spacing *
+                (is_grid ? (axis + 1 < dimensions ? left % 3 : left) : anywhere(random));
+        band.positions.push_back(position);
+        band.polarisation.push_back(has_two && antenna % 3 == 1);
+    }
+    return band;
+}
+
 /// Paths of unit gain anywhere in the first `cells` delay cells, plus noise.
 Channel draw(const Band& band, int count, double cells, float noise, std::mt19937& random)
 {
@@ -33,7 +51,8 @@ Channel draw(const Band& band, int count, double cells, float noise, std::mt1993
     std::vector<Path> paths;
     for (int index = 0; index < count; ++index)
         paths.push_back({uniform(random) * cells / (band.subcarriers * band.subcarrier_spacing),
-                         3.14 * (uniform(random) - 0.5), std::polar(1.0, 6.28 * uniform(random))});
+                         3.14 * (uniform(random) - 0.5), std::polar(1.0, 6.28 * uniform(random)),
+                         3.14 * (uniform(random) - 0.5), uniform(random)});
     Channel channel(static_cast<std::size_t>(band.subcarriers) * band.antennas);
     channel_response(band, paths, false, channel.data());
     std::normal_distribution<float> normal;
@@ -65,8 +84,10 @@ TEST(Estimation, PlanningAnFftCountsAsAllocating)
 TEST(Estimation, AllocatesNothingPerSounding)
 {
     std::mt19937 random(1);
-    for (const auto& band : {make_band(1200, 4), make_band(1200, 32), make_band(128, 32),
-                             make_band(3300, 2), make_band(16, 1), make_band(100, 9, 5e6, 2)}) {
+    for (const auto& band :
+         {make_band(1200, 4), make_band(1200, 32), make_band(128, 32), make_band(3300, 2),
+          make_band(16, 1), make_band(100, 9, 5e6, 2), rearranged(make_band(100, 12), 2, random),
+          rearranged(make_band(64, 27, 5e6), 3, random)}) {
         PathEstimator estimator(band, options_for(EstimatorOptions::Method::enhanced));
         PathTracker tracker(band, options_for(EstimatorOptions::Method::enhanced));
         PathEstimate result;
@@ -97,6 +118,8 @@ TEST(Estimation, OddShapesAndMasksGiveFinitePathsThatNeverAddPower)
             usable = random() % keep_one_in == 0;
         band.mask[random() % band.mask.size()] = 1;
         auto options = options_for(methods[trial % 4 == 0]);
+        if (trial % 2)
+            band = rearranged(band, random() % 4, random);
         options.narrowband = trial % 5 == 0;
         PathTracker tracker(band, options);
         const auto channel = draw(band, pick(1, 2, 20), pick(1.0, 90.0), pick(0.0f, 0.3f), random);
@@ -110,7 +133,8 @@ TEST(Estimation, OddShapesAndMasksGiveFinitePathsThatNeverAddPower)
             tracker.update(channel.data(), result);
             EXPECT_LE(result.residual_power, 1.0001 * power / entries) << "trial " << trial;
             for (const auto& path : result.paths)
-                EXPECT_TRUE(std::isfinite(path.delay + path.angle + std::abs(path.gain)))
+                EXPECT_TRUE(std::isfinite(path.delay + path.angle + path.elevation +
+                                          std::abs(path.gain + path.second_gain)))
                     << "trial " << trial;
         }
     }

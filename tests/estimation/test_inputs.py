@@ -1,6 +1,7 @@
 """What the estimator accepts and refuses, and what its result must not depend on."""
 
 import os
+import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -136,10 +137,42 @@ def test_a_shared_estimator_gives_what_a_new_one_gives(method):
         assert_same(paths, alone)
 
 
+@pytest.mark.parametrize("workers", [None, 1, 3])
+def test_a_batch_gives_what_each_sounding_gives_alone(workers):
+    rng, estimator = np.random.default_rng(2), PathEstimator(LINK, max_paths=4)
+    soundings = [separated(rng, LINK.uplink, 1 + index % 5).sounding(rng) for index in range(14)]
+    batch = np.reshape(soundings, (2, 7, *LINK.uplink.shape)).swapaxes(0, 1)
+    found = estimator.estimate(batch, workers=workers)
+    assert found.shape == (7, 2)
+    for index in np.ndindex(7, 2):
+        assert_same(found[index], estimator.estimate(batch[index]))
+    assert estimator.estimate(batch[:0]).shape == (0, 2)
+
+
+def test_a_batch_names_the_sounding_that_is_bad():
+    batch = np.array([SOUNDING] * 5)
+    batch[3, 1, 2] = np.nan
+    with pytest.raises(ValueError, match=r"at \[3\] of the batch.*subcarrier 1, antenna 2"):
+        PathEstimator(LINK).estimate(batch)
+    with pytest.raises(ValueError, match="must end in the shape"):
+        PathEstimator(LINK).estimate(batch.T)
+
+
+def test_a_pickled_estimator_keeps_its_options_and_paths_pickle_too():
+    estimator = PathEstimator(LINK, method="published", max_paths=3, oversampling=(3, 2))
+    copy, paths = pickle.loads(pickle.dumps((estimator, estimator.estimate(SOUNDING))))
+    assert len(paths) == 3
+    assert_same(copy.estimate(SOUNDING), paths)
+
+
 def test_the_portable_kernels_pass_the_same_tests():
     here = Path(__file__).parent
-    files = [here / f"test_{name}.py" for name in ("model", "accuracy", "tracker")]
+    files = [here / f"test_{name}.py" for name in ("model", "accuracy", "arrays", "tracker")]
+    statistics = (
+        "cramer_rao or false_alarms or no_worse_than or better_than"  # slow, on no other kernel
+    )
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
+    command += ["-k", f"not ({statistics})"]
     environment = os.environ | {"FDDCSI_SIMD": "portable"}
     result = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -1,3 +1,4 @@
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -5,8 +6,16 @@ import pytest
 from gnuradio.fddcsi import PathEstimator
 from gnuradio.fddcsi.estimation import PathTracker
 from support import physics
+from support.arrays import ARRAYS
 from support.links import make_link
-from support.multipath import Multipath, clustered, delay_cell, separated
+from support.multipath import (
+    Multipath,
+    clustered,
+    delay_cell,
+    noise_limit_db,
+    separated,
+    separated_in_space,
+)
 
 LINK = make_link()
 SCENE = Multipath.in_cells(
@@ -57,8 +66,10 @@ def test_error_is_no_worse_than_a_full_search(draw, snr_db, jumps_every):
                 start = start.retimed(rng, cells=rng.choice([0.1, 20]))
             scene = start.after(step)
             sounding = scene.sounding(rng, snr_db)
-            tracked, searched = tracker.update(sounding), estimator.estimate(sounding)
-            losses.append(scene.error_db(tracked) - scene.error_db(searched))
+            tracked = tracker.update(sounding)
+            if step % 3 == 0:  # which meets every place between two jumps
+                searched = estimator.estimate(sounding)
+                losses.append(scene.error_db(tracked) - scene.error_db(searched))
     assert np.mean(losses) < 0
 
 
@@ -118,6 +129,27 @@ def test_a_refused_sounding_leaves_the_tracks_alone():
         tracker.update(np.full(LINK.uplink.shape, np.nan))
     assert ids_by_path(tracker, SCENE, rng) == first
     assert tracker.full_searches == 1
+
+
+@pytest.mark.parametrize("name", ["line", "two polarisations", "turned panel", "ring", "cloud"])
+def test_a_pickled_tracker_carries_on_as_the_original_does_on_any_array(name):
+    link, rng = make_link(antennas=None, array=ARRAYS[name]), np.random.default_rng(8)
+    start, tracker = separated_in_space(rng, link.uplink, 3), PathTracker(link)
+    tracker = pickle.loads(pickle.dumps(tracker))
+    ids_by_path(tracker, separated_in_space(rng, link.uplink, 2), rng)
+    first = ids_by_path(tracker, start, rng)
+    copy = pickle.loads(pickle.dumps(tracker))
+    for step in range(1, 12):
+        scene = start.after(5 * step).retimed(rng)
+        sounding = scene.sounding(rng, 15)
+        paths, copied = tracker.update(sounding), copy.update(sounding)
+        assert paths.ids[scene.nearest(paths)].tolist() == first
+        assert scene.error_db(paths) < noise_limit_db(link.uplink, 3, 15) + 4
+        np.testing.assert_array_equal(copied.ids, paths.ids)
+        np.testing.assert_allclose(copied.uplink_channel(), paths.uplink_channel(), atol=1e-4)
+    assert copy.full_searches == tracker.full_searches == 2
+    copy.reset()
+    assert min(ids_by_path(copy, start, rng)) == 5
 
 
 def test_a_still_channel_without_noise_does_not_drift():

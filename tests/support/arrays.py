@@ -7,6 +7,7 @@ HALF_WAVE = 299792458 / 3.5e9 / 2
 
 _TURN = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
 _PANEL = Array.panel(4, 3, HALF_WAVE).positions
+_SURVEY_ERROR = np.random.default_rng(4).normal(scale=3e-4, size=(12, 3))
 
 ARRAYS = {
     "line": Array.line(8, HALF_WAVE),
@@ -21,5 +22,10 @@ ARRAYS = {
     "turned panel": Array(_PANEL[np.random.default_rng(2).permutation(12)] @ _TURN - 0.1),
     "ring": Array.ring(16, HALF_WAVE),
     "level ring": Array(Array.ring(8, HALF_WAVE).positions[:, [0, 2, 1]]),
+    "polarised halves": Array(Array.line(12, HALF_WAVE).positions, np.arange(12) // 6),
+    "tall rows": Array.panel(4, 4, HALF_WAVE, row_spacing=1.6 * HALF_WAVE),
+    "surveyed panel": Array(_PANEL + _SURVEY_ERROR),
+    "surveyed line": Array(Array.line(12, HALF_WAVE).positions + _SURVEY_ERROR),
+    "cube": Array(np.indices((3, 3, 3)).reshape(3, -1).T * HALF_WAVE),
     "cloud": Array(np.random.default_rng(3).uniform(-1.5, 1.5, (12, 3)) * HALF_WAVE),
 }

@@ -36,7 +36,7 @@ class Multipath:
     def error_db(self, paths):
         """The mean squared error of a fit on the usable tones, against unit power."""
         error = (paths.uplink_channel() - self.channel())[self.band.mask]
-        return 10 * np.log10(np.mean(abs(error) ** 2))
+        return 10 * np.log10(np.vdot(error, error).real / error.size)
 
     def nearest(self, paths):
         """For each true path, the index of the found path that is nearest in delay."""

@@ -11,10 +11,10 @@ def response(band, delay, angle, gain, narrowband=False, elevation=0.0):
     level = np.cos(elevation)
     travel = [np.sin(angle) * level, -np.sin(elevation), -np.cos(angle) * level]
     lag = band.array.positions @ travel / SPEED_OF_LIGHT
+    gain = np.reshape(gain, (len(angle), band.array.polarisations)).T[band.array.polarisation]
     frequency = band.carrier + offset * (not narrowband)
     cycles = np.outer(offset, delay)[:, None] + np.multiply.outer(frequency, lag)
-    gain = np.reshape(gain, (len(angle), band.array.polarisations)).T[band.array.polarisation]
-    return (np.exp(-2j * np.pi * cycles) * gain).sum(axis=2)
+    return np.einsum("kml,ml->km", np.exp(-2j * np.pi * (cycles - np.rint(cycles))), gain)
 
 
 def noise(rng, shape, variance=1.0):

@@ -74,14 +74,6 @@ def checked_paths(
     return delay, angle, elevation, gain
 
 
-def path_arrays(
-    delay: ArrayLike, angle: ArrayLike, gain: ArrayLike
-) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.complex128]]:
-    """As `checked_paths`, for level paths of one polarisation."""
-    delay, angle, _, gain = checked_paths(delay, angle, None, gain, 1)
-    return delay, angle, gain
-
-
 def _gain_pairs(values: ArrayLike) -> NDArray[np.complex128]:
     given = np.asarray(values)
     if given.size and given.shape[1:] != (2,):

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "estimation/cholesky.h"
+#include "estimation/normal_equations.h"
 
 #include "model/simd.h"
 
@@ -22,20 +22,20 @@ int rounded_up(int value, int multiple)
 
 } // namespace
 
-Cholesky::Cholesky(int largest_size)
+NormalEquations::NormalEquations(int largest_size)
     : d_matrix(static_cast<std::size_t>(std::pow(rounded_up(largest_size, row_multiple), 2))),
       d_factor(d_matrix.size()), d_reciprocal_diagonal(largest_size)
 {
 }
 
-void Cholesky::resize(int size)
+void NormalEquations::resize(int size)
 {
     d_size = size;
     d_stride = rounded_up(size, row_multiple);
     std::fill_n(d_matrix.begin(), rounded_up(size, panel) * d_stride, 0.0f);
 }
 
-bool Cholesky::factor(const float* extra_diagonal)
+bool NormalEquations::factor(const float* extra_diagonal)
 {
     return simd::dispatch([&](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
@@ -82,7 +82,7 @@ bool Cholesky::factor(const float* extra_diagonal)
     });
 }
 
-void Cholesky::forward(float* vector, int first) const
+void NormalEquations::forward(float* vector, int first) const
 {
     simd::dispatch([&](auto) {
         for (int index = first; index < d_size; ++index) {
@@ -94,7 +94,7 @@ void Cholesky::forward(float* vector, int first) const
     });
 }
 
-void Cholesky::backward(float* vector) const
+void NormalEquations::backward(float* vector) const
 {
     for (int index = d_size - 1; index >= 0; --index) {
         const float value = vector[index] *= d_reciprocal_diagonal[index];

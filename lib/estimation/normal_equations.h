@@ -8,11 +8,12 @@ namespace gr::fddcsi
 
 /// A symmetric positive definite system of changing size, in storage that is allocated once.
 ///
-/// Eigen's would be built for one instruction set, and this solve is half of a small estimate.
-class Cholesky
+/// Eigen's LLT is built for the baseline instruction set, where it takes two to four times as long
+/// (benchmarks/cholesky.cc). That would slow a search or a track of many paths by a fifth.
+class NormalEquations
 {
 public:
-    explicit Cholesky(int largest_size);
+    explicit NormalEquations(int largest_size);
 
     /// Starts a new matrix. The caller then fills each row from its diagonal on.
     void resize(int size);
