@@ -93,7 +93,7 @@ class Paths:
     @property
     def power(self) -> NDArray[np.float64]:
         """[path]: the squared gain, as a mean over the antennas."""
-        power = abs(self.gain) ** 2
+        power: NDArray = abs(self.gain) ** 2
         return power if power.ndim == 1 else power[:, self.link.array.polarisation].mean(axis=1)
 
     @property
