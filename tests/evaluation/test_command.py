@@ -64,7 +64,7 @@ def test_a_panel_is_scored_without_the_published_method(evaluate):
     h = physics.response(band, [40e-9, 300e-9], [0.3, -0.6], gain, elevation=[0.4, -0.2])
     result = json.loads(evaluate("--array", "4x2x2", "--json", h=h + noise((2, 256, 16), 1e-3)))
     assert list(result["methods"]) == ["enhanced", "no_feedback"]
-    assert all(-0.3 < each["above_floor_db"] < 3 for each in result["methods"].values())
+    assert all(-0.3 < each["above_floor_db"] < 1.5 for each in result["methods"].values())
 
 
 def test_empty_snapshots_are_skipped(evaluate):

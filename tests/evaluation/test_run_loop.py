@@ -72,7 +72,7 @@ def on_array(name):
 def test_any_array_is_served(name):
     link, uplink, downlink = on_array(name)
     result = fddcsi.run_loop(link, uplink, downlink, 15, feedback_bits=128)
-    assert result.nmse_db == fddcsi.aligned_nmse_db(result.csi, downlink) < -21
+    assert result.nmse_db == fddcsi.aligned_nmse_db(result.csi, downlink) < -29
     assert len(result.paths) == 2 and result.report_bytes <= 24
 
 
