@@ -18,8 +18,9 @@ namespace
 // Each search looks 11 dB below its strongest peak, so these span what a receiver can hear.
 constexpr int search_rounds = 4;
 // No search begins after this much work, in `Posterior::work`. A rich channel, which would find
-// paths in every round, then costs accuracy and not time.
-constexpr double most_work = 4;
+// paths in every round, then costs accuracy and not time. It still gets three searches: with only
+// one, some channels at a high SNR lose 20 dB.
+constexpr double most_work = 10;
 // A wrong delay and drift do not explain this share of the pilots.
 constexpr double convincing_share = 0.5;
 // Least squares counts as ill-conditioned once overlap multiplies a gain's variance by this.

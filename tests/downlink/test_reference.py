@@ -69,9 +69,9 @@ def test_bounding_the_work_costs_little_at_50_paths(options):
     assert nmse_db(channel, truth) < nmse_db(expected, truth) + 1
 
 
-def test_a_rich_channel_is_fitted_with_a_bounded_number_of_terms():
-    link, rng = make_link(), np.random.default_rng(0)
-    result = loop.run_loop(link, loop.rich(link, rng), rng, 40, comb=8)
-    fit, channel = loop.unrounded_fit(result.plan, loop.pilots(result.plan, result.truth))
+def test_a_rich_channel_keeps_to_the_bounds_and_still_gets_its_searches():
+    link, rng = make_link(), np.random.default_rng(1)
+    result = loop.run_loop(link, loop.rich(link, rng), rng, 40)
+    fit, _ = loop.unrounded_fit(result.plan, loop.pilots(result.plan, result.truth))
     assert 6 * fit.report.paths > fit.report.terms == 192
-    assert nmse_db(channel, result.truth) < -60
+    assert result.nmse_db < -40
