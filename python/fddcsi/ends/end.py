@@ -3,12 +3,12 @@
 from collections import Counter
 from typing import Any
 
-from gnuradio import gr
+from ..blocks.hier_block import HierBlock
 
 
-class End(gr.hier_block2):
+class End(HierBlock):
     def __init__(self, name: str, inputs: int, outputs: int) -> None:
-        gr.hier_block2.__init__(self, name, _streams(inputs), _streams(outputs))
+        super().__init__(name, inputs, outputs)
         # Also keeps Python blocks alive: GNU Radio crashes on one that was collected.
         self._parts: dict[str, Any] = {}
 
@@ -29,15 +29,3 @@ class End(gr.hier_block2):
     def _add(self, name: str, part: Any) -> Any:
         self._parts[name] = part
         return part
-
-    def _expose_input(self, port: str, part: Any, part_port: str) -> None:
-        self.message_port_register_hier_in(port)
-        self.msg_connect(self, port, part, part_port)
-
-    def _expose_output(self, port: str, part: Any, part_port: str) -> None:
-        self.message_port_register_hier_out(port)
-        self.msg_connect(part, part_port, self, port)
-
-
-def _streams(count: int) -> Any:
-    return gr.io_signature(count, count, gr.sizeof_gr_complex if count else 0)

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from ..blocks.back_pressure import wait_for_listeners
+from ..blocks.hier_block import HierBlock
 from ..blocks.message_block import Tally
 from ..blocks.pdu import Meta, make_pdu
 from ..core.link import Link
@@ -31,27 +30,13 @@ _ANTENNAS_PER_PATIENCE = 32  # a larger array's station needs longer for each so
 _ADDRESS = "127.0.0.1:52800"
 
 
-class _Radios(gr.hier_block2):
+class _Radios(HierBlock):
     """Holds a sink and a source for each radio. They share no stream, so there is no cycle."""
 
     def __init__(self, name: str, link: Link, ports: int, tally: Tally, radio: Radio) -> None:
-        signature = gr.io_signature(ports, ports, gr.sizeof_gr_complex)
-        gr.hier_block2.__init__(self, name, signature, signature)
+        HierBlock.__init__(self, name, ports, ports)
         self._link, self._tally, self._radio = link, tally, radio
         self._parts: list[Any] = []  # a Python block that nobody holds crashes the flowgraph
-        self._port_links: list[tuple[Any, str, Any, str]] = []  # None stands for this block
-
-    def __del__(self) -> None:
-        """Through its message ports a hier block holds itself, and with that all stream buffers.
-
-        Linux has room for only about 2000 of those, so a long sweep would run out.
-        """
-        if "_port_links" not in vars(self):  # the constructor refused its arguments
-            return
-        for sender, output, listener, port in self._port_links:
-            with contextlib.suppress(RuntimeError):  # it comes after the link has been removed
-                self.msg_disconnect(sender or self, output, listener or self, port)
-        self.disconnect_all()
 
     def counters(self) -> Counter[str]:
         """What has been sent, injected and refused so far. A counter never bumped reads 0."""
@@ -71,14 +56,7 @@ class _Radios(gr.hier_block2):
         source.obey = obey  # GNU Radio looks a handler up on the block by its name
         source.message_port_register_in(pmt.intern("command"))
         source.set_msg_handler(pmt.intern("command"), obey)
-        self.message_port_register_hier_in("command")
-        self.msg_connect(self, "command", source, "command")
-        self._port_links.append((None, "command", source, "command"))
-
-    def _add_output(self, source: Source, output: str, port: str) -> None:
-        self.message_port_register_hier_out(port)
-        self.msg_connect(source, output, self, port)
-        self._port_links.append((source, output, None, port))
+        self._expose_input("command", source, "command")
 
     def _add_radio(
         self, radio: Radio, is_station: bool, first_port: int, async_port: str
@@ -92,7 +70,7 @@ class _Radios(gr.hier_block2):
         for channel in range(channels):
             self.connect((self, first_port + channel), (sink, channel))
             self.connect((source, channel), (self, first_port + channel))
-        self._add_output(source, "async_msgs", async_port)
+        self._expose_output(async_port, source, "async_msgs")
         return source
 
 
@@ -112,7 +90,7 @@ class _AirHost(_Radios, ControlPanel):
 
         air.courier.on_truth = publish_truth
         source.message_port_register_out(pmt.intern("truth"))
-        self._add_output(source, "truth", "truth")
+        self._expose_output("truth", source, "truth")
 
     @property
     def time_grid(self) -> int:
@@ -170,7 +148,7 @@ class fdd_channel(_AirHost):
         for user, side in enumerate(world.users):
             source = self._add_radio(LocalRadio(air, side), False, user, f"user_async_msgs{user}")
             if user == 0:  # GRC leaves the number off a single port
-                self._add_output(source, "async_msgs", "user_async_msgs")
+                self._expose_output("user_async_msgs", source, "async_msgs")
 
 
 class simulated_station_radio(_AirHost):
