@@ -52,6 +52,11 @@ parameters:
   label: Self-calibrate
   dtype: bool
   default: 'False'
+- id: user_angle
+  label: Known user angle (rad)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if self_calibrate else 'all' }
 - id: tracking
   label: Tracking
   dtype: bool
@@ -126,6 +131,7 @@ templates:
         time_grid=${time_grid},
         users=${users},
         self_calibrate=${self_calibrate},
+        user_angle=${user_angle} if ${self_calibrate} else None,
         **${options},
     )
   callbacks:
@@ -155,7 +161,8 @@ documentation: |-
   Method: Published is the paper's algorithm, for comparison: one user, without prediction or self-calibration.
   Feedback: announcement and report ride in the bursts, or use the message ports (gr-zeromq). Both ends must agree.
   Calibration file: from `fddcsi calibrate`; empty for none.
-  Self-calibrate: learn the chains from the loop itself, with the antennas in place, starting from the file if there is one. Angles are then known only up to a common turn.
+  Self-calibrate: learn the chains from the loop itself, with the antennas in place, starting from the file if there is one. Angles are then known only up to a common turn, unless a user's angle is known.
+  Known user angle: from where user 0's strongest path arrives, in radians from broadside; or None.
   Tracking: for the paths output, start from the last sounding's paths, which is faster and keeps each path_id.
   TX time grid: transmit times are rounded up to a multiple of this many samples.
   Estimator options: a dict of PathEstimator's keywords, such as {'max_paths': 16}.

@@ -44,7 +44,7 @@ def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
     assert median(good, "downlink_nmse_db") < -25
     assert median(good, "model_mismatch") == 0
     assert median(bad, "downlink_nmse_db") > median(good, "downlink_nmse_db") + 10
-    assert median(bad, "estimated_nmse_db") == pytest.approx(median(bad, "downlink_nmse_db"), abs=3)
+    assert median(bad, "model_mismatch") == 1
     assert {change[:2] for change in changes} == {"RX", "TX"}
 
 
@@ -56,6 +56,21 @@ def test_a_dead_channel_is_named_over_the_air(dead, name):
     loop.channel.connect_splitter()
     with running(loop), pytest.raises(ValueError, match=f"{name} is dead"):
         loop.station.measure_chains()
+
+
+@pytest.mark.parametrize("users", [1, 2])
+def test_self_calibration_mends_the_paths_and_one_direction_makes_their_angles_true(users):
+    link = make_link(subcarriers=100, sounding_period=3e-3)
+    scene = fddcsi.FixedScene([1e-7, 6e-7, 1.2e-6], [0.3, -0.5, 0.8], [1, 0.5j, -0.3])
+    radio = fddcsi.Impairments(chain_phase=np.pi, chain_gain_db=1.5)
+    loop, scores = make_loop(link, radio=radio, scene=scene, users=users, self_calibrate=True)
+    with running(loop):
+        wait_until(lambda: loop.station.self_calibration.converged and scores)
+        assert scores[-1]["relative_angles"]
+        loop.station.set_direction(0.3)
+        wait_until(lambda: not scores[-1]["relative_angles"])
+    assert scores[-1]["angle"][:3] == pytest.approx([0.3, -0.5, 0.8], abs=0.03)
+    assert scores[-1]["downlink_nmse_db"] < -27 and loop.station.calibration.tx is not None
 
 
 def test_calibration_without_a_user_times_out_with_the_cause():

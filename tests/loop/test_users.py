@@ -110,8 +110,7 @@ def test_two_that_start_together_with_one_number_collide_until_one_holds_it(capl
         wait_until(lambda: cell.station.counters()["users.duplicates"])
     assert set(cell.radios(1)) in ({1}, {2})
     assert set(cell.radios(0)) == {0} and is_unbroken(cell.bursts(0))
-    if not weaker_db:  # otherwise the stronger may be received as if it were alone
-        assert any("user 1 (collisions" in line for line in caplog.messages)
+    assert any("user 1 (collisions" in line for line in caplog.messages)
 
 
 def test_a_user_set_up_for_another_number_of_users_says_so_and_stays_silent(caplog):

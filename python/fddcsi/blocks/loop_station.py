@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from ..calibration import Calibration
 from ..core.bounded import BoundedDict
-from ..core.checks import finite_number, one_of
+from ..core.checks import finite_number, one_of, whole_number
 from ..core.link import Link
 from ..downlink import Reconstruction
+from ..loop.self_calibration import SelfCalibration
 from ..precoding.frames import Symbols, precode
 from ..waveform import pilot_delays
 from .csi_pdus import FlagCount, verdict_meta
@@ -64,7 +65,7 @@ class LoopStation(MessageBlock, PilotSettings):
         self._link = link = link.on_air()
         self._users = users
         self._loop = self.loop_type(link, **loop_options, **options)
-        self._self_calibrates = bool(loop_options["self_calibrate"])
+        self._self_calibrates = self._relative_angles = bool(loop_options["self_calibrate"])
         self._pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)), "fddcsi-station")
         self._paths = PathFinding(self, self._pool, link, tracking, **options)
         self._wired = one_of("feedback", feedback, FEEDBACK_ROUTES) == "wired"
@@ -93,7 +94,7 @@ class LoopStation(MessageBlock, PilotSettings):
             return self._loop.calibration
 
     @property
-    def self_calibration(self) -> Any:
+    def self_calibration(self) -> SelfCalibration | None:
         with self._lock:
             self._settle()
             return self._loop.self_calibration
@@ -102,7 +103,21 @@ class LoopStation(MessageBlock, PilotSettings):
         with self._lock:
             self._settle()
             self._loop.set_calibration(calibration)
-            self._paths.set_calibration(self._loop.calibration)
+            self._follow_calibration()
+
+    def set_direction(self, angle: float, elevation: float, user: int) -> None:
+        user = whole_number("user", user, 0, self._users - 1)
+        with self._lock:
+            self._settle()
+            if self._users == 1:
+                self._loop.set_direction(angle, elevation)
+            else:
+                self._loop.set_direction(user, angle, elevation)
+
+    def _follow_calibration(self) -> None:
+        self._paths.set_calibration(self._loop.calibration)
+        learning = self._loop.self_calibration
+        self._relative_angles = learning is not None and not learning.absolute_angles
 
     def _apply(self, name: str, value: Any) -> None:
         with self._lock:
@@ -194,8 +209,10 @@ class LoopStation(MessageBlock, PilotSettings):
             self.joining.warn("duplicates", f"two radios call themselves user {user}")
         if verdict in (Verdict.DUPLICATE, Verdict.WAITING):
             return
-        if verdict is not Verdict.KNOWN:
-            self.joining.count("joined" if verdict is Verdict.JOINED else "restarted")
+        if verdict is Verdict.JOINED:
+            self.joining.count("joined")
+        elif verdict is Verdict.RESTARTED:
+            self.joining.count("restarted")
             self._forget(user)
         self._hear(Sounding(user, time, meta, channel))
 
@@ -205,7 +222,7 @@ class LoopStation(MessageBlock, PilotSettings):
         self._paths.forget(user)
 
     def _find_paths(self, sounding: Sounding) -> "Future[Meta]":
-        meta = sounding.meta | {"user": sounding.user, "relative_angles": self._self_calibrates}
+        meta = sounding.meta | {"user": sounding.user, "relative_angles": self._relative_angles}
         return self._paths.start(sounding.user, meta, sounding.channel)
 
     def _await_report(
@@ -251,7 +268,7 @@ class LoopStation(MessageBlock, PilotSettings):
         self.publish("bursts", burst, weights)
         # A plan needs its pilots' moment before it knows how many they are, which seldom changes.
         self._pilots_middle = self._middle_of(plan.symbols)
-        self._paths.set_calibration(self._loop.calibration)
+        self._follow_calibration()
         sent = {"pdu_num": burst["pdu_num"], "tx_time": burst["tx_time"]}
         self.message_port_pub(pmt.intern("sent"), to_pmt(sent))
         if not pmt.is_null(self.message_subscribers(pmt.intern("predictions"))):

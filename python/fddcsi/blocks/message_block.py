@@ -1,5 +1,7 @@
 """What every Python message block shares: it never throws, and its queues stay bounded."""
 
+from __future__ import annotations
+
 import logging
 import threading
 import time
@@ -103,6 +105,7 @@ class MessageBlock(gr.basic_block):
         """Called when a port's queue has run empty. It must not raise."""
 
     def publish(self, port: str, meta: Meta, data: NDArray[Any] | bytes) -> None:
+        """Sends a PDU on one of the block's outputs."""
         self.message_port_pub(self._outputs[port], make_pdu(meta, data))
 
     def drain(self, port: str) -> None:

@@ -56,6 +56,7 @@ class nomp(MessageBlock):
         self.on_pdu("pdus", self._estimate, None if lossless else backlog)
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
+        """A `Calibration`, its file or None. Raises ValueError if it does not fit the link."""
         self.calibration = resolved = resolve_calibration(calibration, self._link)
         self._correction = inverse(resolved.rx) if resolved else None
 

@@ -1,5 +1,7 @@
 """PDUs as Python values: a dict of metadata and an array that keeps its shape."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -18,11 +20,13 @@ class DeviceTime(NamedTuple):
     seconds: int
     fraction: float
 
-    def after(self, interval: float) -> "DeviceTime":
+    def after(self, interval: float) -> DeviceTime:
+        """The time `interval` seconds later."""
         whole, fraction = divmod(self.fraction + interval, 1.0)
         return DeviceTime(self.seconds + int(whole), fraction)
 
-    def since(self, earlier: "DeviceTime") -> float:
+    def since(self, earlier: DeviceTime) -> float:
+        """Seconds from `earlier` to this time."""
         return (self.seconds - earlier.seconds) + (self.fraction - earlier.fraction)
 
 

@@ -52,6 +52,7 @@ class pilot_planner(MessageBlock, PilotSettings):
         self.on_pdu("data", self._data.take)
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
+        """A `Calibration`, its file or None. Raises ValueError if it does not fit the link."""
         resolved = resolve_calibration(calibration, self._link)
         if resolved and resolved.tx is None:
             raise ValueError("the calibration has no TX chains: it is for a receive-only station")

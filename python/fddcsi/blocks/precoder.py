@@ -62,9 +62,11 @@ class precoder(MessageBlock):
         self.on_pdu("pdus", self._send)
 
     def set_use_csi(self, use_csi: bool) -> None:
+        """False sends the frames from now on as if there were no CSI."""
         self._use_csi = bool(use_csi)
 
     def set_predict(self, predict: bool) -> None:
+        """True uses predicted CSI from now on, and False the newest that was measured."""
         self._predict = bool(predict)
 
     def _take_csi(self, meta: Meta, csi: NDArray[Any]) -> None:

@@ -17,9 +17,11 @@ class PilotSettings:
     tally: Tally
 
     def set_pilot_type(self, pilot_type: int) -> None:
+        """1 sends several OFDM symbols of pilots, and 2 a single one."""
         self._change("pilot_type", pilot_type)
 
     def set_comb(self, comb: int) -> None:
+        """One tone in this many carries a pilot."""
         self._change("comb", comb)
 
     def set_feedback_bits(self, feedback_bits: int | None) -> None:

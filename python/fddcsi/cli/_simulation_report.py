@@ -3,6 +3,7 @@
 from array import array
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from .. import plots
 from ..blocks.pdu import Meta
 from ..core.link import Link
+from ..loop.self_calibration import SelfCalibration
 from ._path_table import RELATIVE_ANGLES, path_table, true_and_found
 
 if TYPE_CHECKING:
@@ -44,7 +46,7 @@ class SimulationReport:
         self._example: Meta = {}
         self._example_channels: NDArray[Any] = np.zeros(0)
         self.on_progress: Callable[[int], None] = lambda completed: None
-        self.self_calibration: Any = None
+        self.self_calibration: SelfCalibration | None = None
 
     def add(self, meta: Meta, channels: NDArray[Any]) -> None:
         meta = {"user": 0} | meta | {"pdu_num": meta.get("burst_num", meta["pdu_num"])}
@@ -74,11 +76,7 @@ class SimulationReport:
         if self._users > 1:
             summary |= self._rate_summary()
         if state := self.self_calibration:
-            summary["self_calibration"] = {
-                "converged": bool(state.converged),
-                "dead_rx": list(map(int, state.dead_rx)),
-                "dead_tx": list(map(int, state.dead_tx)),
-            }
+            summary["self_calibration"] = asdict(state)
         return summary
 
     def text(self, counters: Counter[str]) -> str:

@@ -24,6 +24,8 @@ _PAPER = Link(
 )
 # Of the period. Two turnarounds and a burst then fit into one, so CSI is a period old when used.
 _TURNAROUND_SHARE = 0.4
+# Simulating a large array's silence takes seconds, so by default there is less of it.
+LARGE_ARRAY, _LARGE_ARRAY_PERIOD = 64, 1e-3
 _SCENES = {"paths": MovingScene, "clusters": ClusterScene}
 # Measured peaks, rounded up: the program, and the bursts and channels of each antenna.
 _BASE_BYTES = 1 << 30
@@ -38,7 +40,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     array("--antennas", type=int, metavar="M", help="in a line (default: 4, or the link's)")
     array("--array", metavar="SHAPE", help="a panel 8x4, with two polarisations 8x2x2, or ring16")
     add("--subcarriers", type=int, metavar="N", help="(default: 1200, or the link's)")
-    add("--period", type=quantity("s"), metavar="TIME", help="(default: 5ms, or the link's)")
+    add(
+        "--period",
+        type=quantity("s"),
+        metavar="TIME",
+        help="(default: 5ms, 1ms on large arrays, or the link's)",
+    )
     add(
         "--turnaround",
         type=quantity("s"),
@@ -141,6 +148,8 @@ def _timed(link: Link, arguments: argparse.Namespace) -> Link:
         return with_short_period(link)  # nothing depends on time, and silence is slow to simulate
     if arguments.period is not None:
         link = replace(link, sounding_period=arguments.period)
+    elif link.antennas > LARGE_ARRAY and arguments.users == 1 and not arguments.link:
+        link = replace(link, sounding_period=_LARGE_ARRAY_PERIOD)
     if arguments.turnaround is not None:
         return replace(link, turnaround=arguments.turnaround)
     if arguments.link:

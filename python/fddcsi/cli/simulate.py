@@ -24,7 +24,6 @@ from ._simulation_report import SimulationReport
 
 _SOUNDINGS = 100  # a predictor needs a few dozen to settle
 _FEW_SOUNDINGS = 20  # where there is nothing to predict, or each takes seconds
-_LARGE_ARRAY = 64
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
     link, options = setup.link_and_options(arguments)
     soundings = arguments.soundings
     if soundings is None:
-        few = arguments.scene == "random" or link.antennas > _LARGE_ARRAY
+        few = arguments.scene == "random" or link.antennas > setup.LARGE_ARRAY
         soundings = _FEW_SOUNDINGS if few else _SOUNDINGS
     whole_number("--soundings", soundings, 1, 10**7)
     scene, scene_settings = setup.scene(arguments)

@@ -15,6 +15,7 @@ from ..calibration import Calibration, CalibrationSource, resolve_calibration
 from ..calibration.measurement import ChainMeasurement
 from ..core.checks import one_of, whole_number
 from ..core.link import Link
+from ..loop.self_calibration import SelfCalibration
 from ..waveform import pilot_extractor, pilot_generator
 from .end import End
 
@@ -74,6 +75,7 @@ class Station(End):
         return self._estimator.calibration
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
+        """A `Calibration`, its file or None. Raises ValueError if it does not fit the link."""
         self._estimator.set_calibration(calibration)
 
 
@@ -112,7 +114,8 @@ class base_station(Station):
         time_grid: Transmit times are rounded up to a multiple of this many samples.
         users: How many may take turns, up to 16. Give each `user_terminal` the same.
         self_calibrate: Learn the chains from the loop itself, starting from `calibration`. Angles
-            are then known only up to a common turn.
+            are then known only up to a common turn, unless a user's direction is given.
+        user_angle: That of user 0's strongest path, as for `set_direction`.
     """
 
     def __init__(
@@ -129,6 +132,7 @@ class base_station(Station):
         time_grid: int = 1,
         users: int = 1,
         self_calibrate: bool = False,
+        user_angle: float | None = None,
         **options: Any,
     ) -> None:
         self._published = one_of("method", method, ("enhanced", "published")) == "published"
@@ -149,6 +153,10 @@ class base_station(Station):
             self._add_loop(block(link, users, feedback, backlog, tracking, loop_options, options))
         if calibration:
             self.set_calibration(calibration)
+        if user_angle is not None:
+            if not self_calibrate:
+                raise ValueError("user_angle is of use only with self_calibrate=True")
+            self._planner.set_direction(user_angle, 0.0, 0)
 
         generator = self._add("pilot_generator", pilot_generator(link, time_grid=time_grid))
         for antenna in range(link.antennas):
@@ -185,8 +193,8 @@ class base_station(Station):
             self._expose_output(port, loop, port)
 
     @property
-    def self_calibration(self) -> Any:
-        """None unless `self_calibrate`; then the loop's: `converged`, `dead_rx` and the rest."""
+    def self_calibration(self) -> SelfCalibration | None:
+        """How the learning of the chains stands now, or None without `self_calibrate`."""
         return None if self._published else self._planner.self_calibration
 
     def set_calibration(self, calibration: CalibrationSource) -> None:
@@ -196,11 +204,26 @@ class base_station(Station):
         if self._published:
             super().set_calibration(resolved)
 
+    def set_direction(self, angle: float, elevation: float = 0.0, user: int = 0) -> None:
+        """Tells self-calibration from where a user's strongest path arrives now, in radians.
+
+        That makes all angles true. A bad value is logged, and changes nothing.
+        """
+        try:
+            if self._published:
+                raise ValueError("the published method cannot self-calibrate")
+            self._planner.set_direction(angle, elevation, user)
+        except ValueError as error:
+            self._planner.tally.warn("refused", f"ignored the direction: {error}")
+
     def set_pilot_type(self, pilot_type: int) -> None:
+        """Acts from the next burst. Like each setter below, it logs a bad value and ignores it."""
         self._planner.set_pilot_type(pilot_type)
 
     def set_comb(self, comb: int) -> None:
+        """One tone in this many carries a pilot."""
         self._planner.set_comb(comb)
 
     def set_feedback_bits(self, feedback_bits: int | None) -> None:
+        """None or 0 is no budget. Less than the least budget, 16 bits, gives the least."""
         self._planner.set_feedback_bits(feedback_bits)

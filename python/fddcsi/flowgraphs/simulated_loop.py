@@ -1,6 +1,5 @@
 """The whole loop as one flowgraph: a station, its users, the simulated air and the scorers."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,8 +28,6 @@ ScoreHandler = Callable[[Meta, NDArray[Any]], None]
 _LONGEST_PLAN = 64, 1024  # symbols, announcement bytes
 _NUMBER_STRIDE = 1000  # between the first sounding numbers of two radios, which tell them apart
 _QAM_ORDER, _DATA_SYMBOLS = 16, 4
-# Seconds that simulated time waits for a host, with up to this many values in all soundings.
-_PATIENCE, _SMALL_LINK = 5.0, 20_000
 
 
 def with_short_period(link: Link) -> Link:
@@ -68,16 +65,8 @@ class SimulatedLoop(gr.top_block):
     ) -> None:
         gr.top_block.__init__(self, "fddcsi_simulated_loop")
         self.handle_sigint = False  # or wait() would swallow Ctrl-C
-        patience = _PATIENCE * max(users * math.prod(link.uplink.shape) / _SMALL_LINK, 1)
         self.channel = channel = fdd_channel(
-            link,
-            snr_db,
-            radio,
-            scene,
-            seed,
-            users=users,
-            path_loss_db=path_loss_db,
-            patience=patience,
+            link, snr_db, radio, scene, seed, users=users, path_loss_db=path_loss_db
         )
         shared = {"time_grid": channel.time_grid, "users": users}
         self.station = station = base_station(link, **shared, **station_options)

@@ -5,6 +5,8 @@ same beam, one for each user in turn. The data of all users follows at once on t
 lowest first, symbol after symbol.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

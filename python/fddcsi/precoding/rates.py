@@ -1,5 +1,7 @@
 """What beams are worth to their users: SINR and rate, from a channel or from received data."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Beams that serve several users on the same tones. docs/theory/precoding.md derives them."""
 
+from __future__ import annotations
+
 import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
