@@ -8,6 +8,7 @@ import argparse
 import itertools
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -99,8 +100,16 @@ def run(arguments: argparse.Namespace) -> int:
     elif report.completed:
         print(f"{report.text(loop.counters())}\nPlot saved as {plot}")
     if not report.completed:
-        raise ValueError(f"no sounding completed at an SNR of {arguments.snr:g} dB; raise --snr")
+        raise ValueError(f"no sounding completed; {_cure(loop.counters(), arguments.snr)}")
     return 0
+
+
+def _cure(counters: Counter[str], snr_db: float) -> str:
+    if any(name.endswith(("late", "overlapping", "oversize")) for name in counters):
+        return "the bursts do not fit; lengthen --period or --turnaround"
+    if counters["user.gain_estimator.reports"] and not counters["user.sounding_source.messages"]:
+        return "no report fitted its budget; raise --feedback-bits"
+    return f"an SNR of {snr_db:g} dB is too low; raise --snr"
 
 
 class _Progress:
