@@ -40,13 +40,12 @@ def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
         loop.station.set_calibration(calibration)
         assert calibration.changes(loop.station.measure_chains(0.4, 16)) == []
         good = scores_from(scores, loop.channel.connect_antennas())
-        bad = scores_from(scores, loop.channel.retune())
+        bad = scores_from(scores, loop.channel.retune() + 36)
         loop.channel.connect_splitter()
         changes = calibration.changes(loop.station.measure_chains(soundings=16))
-    assert median(good, "downlink_nmse_db") < -25
-    print([median(s,k) for s in (good,bad) for k in ("downlink_nmse_db","model_mismatch")],loop.counters())
+    assert median(good, "downlink_nmse_db") < -31
     assert median(good, "model_mismatch") == 0
-    assert median(bad, "downlink_nmse_db") > median(good, "downlink_nmse_db") + 10
+    assert median(bad, "uplink_nmse_db") > median(good, "uplink_nmse_db") + 20
     assert median(bad, "model_mismatch") == 1
     assert {change[:2] for change in changes} == {"RX", "TX"}
 

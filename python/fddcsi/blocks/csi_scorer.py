@@ -109,6 +109,8 @@ class csi_scorer(MessageBlock):
             elevation=meta["true_elevation"],
         )
         meta |= asdict(score(found, csi, true_uplink, air_downlink, true_downlink))
+        if meta.get("relative_angles") is True:  # such paths cannot be held against the true ones
+            meta["uplink_nmse_db"] = meta["inferred_nmse_db"] = math.nan
         held = self._held(user, meta)
         meta["held_nmse_db"] = meta["nmse_at_use_db"] = self._error(held, true_downlink)
         if prediction:

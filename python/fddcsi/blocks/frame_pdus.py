@@ -35,7 +35,7 @@ class UserCsi(NamedTuple):
             channel,
             finite_number("snr_db", np.clip(snr_db, FLOOR_DB, -FLOOR_DB)),
             finite_number("estimated_nmse_db", meta.get("estimated_nmse_db", FLOOR_DB)),
-            meta.get("model_mismatch") is True or meta.get("too_fast") is True,
+            meta.get("model_mismatch") is True,
         )
 
 

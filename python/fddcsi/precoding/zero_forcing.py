@@ -37,7 +37,8 @@ def zero_forcing_weights(
 
     Args:
         csi: [..., user, subcarrier, antenna]. Each user's may have its own scale, delay and phase.
-            From a list of `Reconstruction`, the errors and flags are taken unless given.
+            From a list of `Reconstruction`, `estimated_nmse_db` and `model_mismatch` are the
+            defaults of the errors and the flags.
         snr_db: [..., user] or one for all: what a user would get from one antenna at unit power.
         estimated_nmse_db: Likewise, the error of each user's CSI. None for perfect CSI.
         flagged: Likewise, true for a user to leave out.
@@ -49,7 +50,7 @@ def zero_forcing_weights(
     if estimated_nmse_db is None:
         estimated_nmse_db = _attribute(csi, "estimated_nmse_db", FLOOR_DB)
     if flagged is None:
-        flagged = _attribute(csi, "model_mismatch", False) | _attribute(csi, "too_fast", False)
+        flagged = _attribute(csi, "model_mismatch", False)
     shape = channels.shape[:-2]
     noise = 10 ** (-for_each_user("snr_db", snr_db, shape) / 10)
     nmse_db = for_each_user("estimated_nmse_db", estimated_nmse_db, shape)
