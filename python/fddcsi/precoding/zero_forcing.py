@@ -14,8 +14,7 @@ from .rates import for_each_user, unit_power, user_channels
 
 STALE_NMSE_DB = -5.0  # a null this shallow is hardly one
 _COSTLY_SHARE = 0.1  # of a user's power that nulling the others leaves it: a loss of 10 dB
-# Two users in one place seem to differ by the sum of their errors; this adds a margin.
-_ERROR_SHARES = 3.0
+_ERROR_SHARES = 2.0  # two users in one place seem to differ by up to the sum of their errors
 _LEAST_FLOOR = 1e-9  # keeps the solve regular; single precision nulls no deeper
 _SELECTION_TONES = 64  # enough for a mean over the band
 
