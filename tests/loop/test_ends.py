@@ -33,19 +33,19 @@ def median(scores, key):
 def test_calibration_in_the_run_mends_the_csi_and_a_retune_is_noticed():
     # A reference over the air would take in how the antennas differ in its one direction.
     radio = replace(STEADY, coupling_db=None, element_pattern_db=0)
-    loop, scores = make_loop(radio=radio, scene=fddcsi.MovingScene(), seed=3, feedback_bits=256)
+    loop, scores = make_loop(radio=radio, seed=3, feedback_bits=256)
     loop.channel.connect_reference(0.4)
     with running(loop):
         calibration = loop.station.measure_chains(reference_angle=0.4, soundings=16)
         loop.station.set_calibration(calibration)
         assert calibration.changes(loop.station.measure_chains(0.4, 16)) == []
         good = scores_from(scores, loop.channel.connect_antennas())
-        bad = scores_from(scores, loop.channel.retune() + 36)
+        bad = scores_from(scores, loop.channel.retune())
         loop.channel.connect_splitter()
         changes = calibration.changes(loop.station.measure_chains(soundings=16))
-    assert median(good, "downlink_nmse_db") < -31
+    assert median(good, "downlink_nmse_db") < -32
     assert median(good, "model_mismatch") == 0
-    assert median(bad, "uplink_nmse_db") > median(good, "uplink_nmse_db") + 20
+    assert median(bad, "downlink_nmse_db") > median(good, "downlink_nmse_db") + 15
     assert median(bad, "model_mismatch") == 1
     assert {change[:2] for change in changes} == {"RX", "TX"}
 

@@ -59,7 +59,8 @@ def test_stale_flagged_and_missing_users_are_left_out_and_their_power_is_shared(
     weights = fddcsi.zero_forcing_weights(csi, 20)
     assert served(weights) == [0, 3, 6]
     assert np.sum(abs(weights) ** 2, axis=(0, 2)) == pytest.approx(1, rel=1e-5)
-    assert served(fddcsi.zero_forcing_weights(csi[1:2], 20)) == []
+    assert served(fddcsi.zero_forcing_weights(csi[2:3], 20)) == []
+    assert served(fddcsi.zero_forcing_weights(csi, 20, [-1, -2, -4, 0, -4, -4, 1])) == [1]
 
 
 @pytest.mark.parametrize("nmse_db", [-200, -25, -10])

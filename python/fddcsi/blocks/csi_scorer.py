@@ -53,7 +53,7 @@ class csi_scorer(MessageBlock):
         self._done = False
         self.on_pdu("truth", self._take_truth, room)
         self.on_pdu("csi", self._take_csi, room)
-        self.on_pdu("predictions", lambda *pdu: self._store(self._predictions, *pdu), room)
+        self.on_pdu("predictions", self._take_prediction, room)
 
     def _take_truth(self, meta: Meta, channel: NDArray[Any]) -> None:
         key = number, _ = self._store(self._truths, meta, channel)
@@ -66,6 +66,9 @@ class csi_scorer(MessageBlock):
     def _take_csi(self, meta: Meta, channel: NDArray[Any]) -> None:
         self.drain("predictions")
         self._pair(self._store(self._results, meta, channel))
+
+    def _take_prediction(self, meta: Meta, channel: NDArray[Any]) -> None:
+        self._store(self._predictions, meta, channel)
 
     def _store(self, store: BoundedDict[Key, Pdu], meta: Meta, channel: NDArray[Any]) -> Key:
         checked_grid(channel[None], *self._link.downlink.shape)

@@ -113,7 +113,7 @@ class gain_estimator(MessageBlock):
         layout = plan or self._loop.layout(announcement)
         if layout and len(heard) < layout.symbols:
             raise ValueError(f"the burst has {len(heard)} symbols and its plan {layout.symbols}")
-        pilots = heard[layout.symbol, layout.subcarrier] if layout else []
+        pilots: Any = heard[layout.symbol, layout.subcarrier] if layout else []
         if plan:
             report = estimate_gains(plan, pilots).to_bytes()
         else:

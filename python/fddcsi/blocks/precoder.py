@@ -74,7 +74,7 @@ class precoder(MessageBlock):
         self._kept[user_number(meta, self._users)] = _Kept(
             UserCsi.read(meta, csi),
             self._frame + self._max_age if csi.any() else 0,
-            np.array_equal(meta.get("checksum"), checksum(csi)),
+            np.array_equal(meta.get("checksum", -1), checksum(csi)),
         )
 
     def _send(self, meta: Meta, data: NDArray[Any]) -> None:

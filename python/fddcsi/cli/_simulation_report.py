@@ -67,7 +67,7 @@ class SimulationReport:
 
     def summary(self) -> dict[str, Any]:
         """Counts, medians over the completed soundings, and rates once the loop has settled."""
-        summary = {
+        summary: dict[str, Any] = {
             "soundings": self._soundings,
             "completed": self.completed,
             "model_mismatch": int(sum(self._figures["model_mismatch"])),

@@ -21,6 +21,7 @@ _PAPER = Link(
     uplink_carrier=3.5e9,
     downlink_carrier=3.8e9,
     sounding_period=5e-3,
+    settling_time=60e-6,  # the realistic radio's, which outlasts this short preamble
 )
 # Of the period. Two turnarounds and a burst then fit into one, so CSI is a period old when used.
 _TURNAROUND_SHARE = 0.4

@@ -68,7 +68,9 @@ def run(arguments: argparse.Namespace) -> int:
         soundings=soundings,
         scene=scene,
         users=users,
-        path_loss_db=np.linspace(0, non_negative_number("--spread", arguments.spread), users),
+        path_loss_db=np.linspace(
+            0, non_negative_number("--spread", arguments.spread), users
+        ).tolist(),
         predict=predict,
         on_rate=report.add_rates if users > 1 else None,
         **air,

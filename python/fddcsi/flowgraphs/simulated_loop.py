@@ -68,7 +68,7 @@ class SimulatedLoop(gr.top_block):
         self.channel = channel = fdd_channel(
             link, snr_db, radio, scene, seed, users=users, path_loss_db=path_loss_db
         )
-        shared = {"time_grid": channel.time_grid, "users": users}
+        shared: dict[str, Any] = {"time_grid": channel.time_grid, "users": users}
         self.station = station = base_station(link, **shared, **station_options)
         shared["feedback"] = station_options.get("feedback", "air")
         self.users = [

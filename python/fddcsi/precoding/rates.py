@@ -79,7 +79,7 @@ def for_each_user(name: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArr
 
 def unit_power(channels: Channel) -> Channel:
     """Each [subcarrier, antenna] channel at unit mean power on its tones; zero if not finite."""
-    each = {"axis": (-2, -1), "keepdims": True}
+    each: dict[str, Any] = {"axis": (-2, -1), "keepdims": True}
     scaled = np.where(np.isfinite(channels).all(**each), channels, 0).astype(complex)
     peak = abs(scaled).max(**each)
     scaled /= np.where(peak > 0, peak, 1)  # so that no square overflows

@@ -32,7 +32,7 @@ def zero_forcing_weights(
 
     The users who are served share unit power on each tone equally. A user is left out, and has
     zero weights, if its CSI is stale (an error above -5 dB), flagged, zero or not finite, or if it
-    cannot be separated from the others.
+    cannot be separated from the others. If all are stale, the best of them is served alone.
 
     Args:
         csi: [..., user, subcarrier, antenna]. Each user's may have its own scale, delay and phase.
@@ -53,14 +53,17 @@ def zero_forcing_weights(
     shape = channels.shape[:-2]
     noise = 10 ** (-for_each_user("snr_db", snr_db, shape) / 10)
     nmse_db = for_each_user("estimated_nmse_db", estimated_nmse_db, shape)
-    usable = (nmse_db <= STALE_NMSE_DB) & (for_each_user("flagged", flagged, shape) == 0)
+    trusted = for_each_user("flagged", flagged, shape) == 0
     weights = np.zeros(channels.shape, np.complex64)
 
     def solve(at: tuple[int, ...]) -> None:
         known = unit_power(channels[at])
         error = 10 ** (nmse_db[at] / 10)
         floor = np.maximum(noise[at] + error, _LEAST_FLOOR)
-        served = np.flatnonzero(usable[at] & known.any(axis=(1, 2)))
+        usable = trusted[at] & known.any(axis=(1, 2))
+        served = np.flatnonzero(usable & (nmse_db[at] <= STALE_NMSE_DB))
+        if usable.any() and not len(served):  # a lone beam needs no nulls
+            served = np.where(usable, error, np.inf).argmin(keepdims=True)
         served = served[_separable(known[served], error[served], floor[served])]
         if len(served):
             weights[at][served] = _beams(known[served], floor[served])
