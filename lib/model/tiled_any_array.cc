@@ -44,6 +44,13 @@ struct Recurrence {
     }
 };
 
+/// The tiles of one antenna lie too far apart for the processor to see them coming.
+void prefetch_next_antenna(const float* cell)
+{
+    __builtin_prefetch(cell + TiledChannel::cell_floats);
+    __builtin_prefetch(cell + TiledChannel::cell_floats + tile_tones);
+}
+
 /// Calls `visit(antenna, first tile, tiles, first tone within a tile)` to cover the matrix.
 template <typename V, typename Visit>
 void for_each_run(const TiledChannel& channel, const Visit& visit)
@@ -77,6 +84,7 @@ void TiledChannel::assign_sum(const TiledChannel& base,
             const float *source = base.cell(tile, antenna) + part, *weights = &d_weights[tone];
             float* target = cell(tile, antenna) + part;
             for (; count > 0; --count, source += stride, target += stride, weights += tile_tones) {
+                prefetch_next_antenna(source);
                 for (int way = 0; way < ways; ++way) {
                     const V usable = simd::load<V>(weights + way * lanes<V>);
                     auto sum = Complex<V>::load(source + way * lanes<V>, tile_tones);
@@ -110,6 +118,7 @@ void TiledChannel::correlate(const AntennaPath* path, int origin_tone, AntennaSu
             Complex<V> once[ways]{}, twice[ways]{};
             const float* const values = cell(tile, antenna) + part;
             for (int index = count - 1; index >= 0; --index) {
+                prefetch_next_antenna(values + index * stride);
                 for (int way = 0; way < ways; ++way) {
                     const auto value =
                         Complex<V>::load(values + index * stride + way * lanes<V>, tile_tones);

@@ -90,7 +90,7 @@ def test_false_alarms_come_at_the_set_rate(name):
     shape = (trials, 24, 2 * link.antennas)
     noise = np.random.default_rng(3).standard_normal(shape, np.float32).view(np.complex64)
     alarms = sum(len(estimator.estimate(each)) for each in noise)
-    assert alarms == pytest.approx(rate * trials, rel=0.35)
+    assert alarms == pytest.approx(rate * trials, rel=0.3)
 
 
 @pytest.mark.parametrize("method", ["enhanced", "published"])
