@@ -51,6 +51,24 @@ def test_a_band_half_the_carrier_wide_is_fitted_through_its_squint(array):
     assert errors_over_noise_limit_db(link_of(array, subcarrier_spacing=18e6), trials=6) < 2
 
 
+@pytest.mark.parametrize("array", ["40", "24x2", "ring40"])
+def test_squint_does_not_hide_a_faint_path_far_from_broadside(array):
+    link, rng = link_of(array, subcarrier_spacing=18e6), np.random.default_rng(8)
+    estimator, found = PathEstimator(link), 0
+    snr_db = 10 * np.log10(50 / link.subcarriers / link.antennas)  # about 4 dB over the threshold
+    for _ in range(20):
+        scene = one_path(link, rng.choice([-1, 1]) * rng.uniform(40, 60), rng.uniform(-20, 20))
+        found += scene.error_db(estimator.estimate(scene.sounding(rng, snr_db))) < -6
+    assert found >= 18
+
+
+@pytest.mark.parametrize("array", ["panel", "two polarisations", "cloud"])
+@pytest.mark.parametrize("mask", [np.arange(400) % 4 == 1, abs(np.arange(400) - 180) > 140])
+def test_masks_suit_any_array(array, mask):
+    link = link_of(array, subcarriers=400, uplink_mask=mask)
+    assert errors_over_noise_limit_db(link, trials=6) < 2
+
+
 @pytest.mark.parametrize("snr_db", [-5, 20])
 @pytest.mark.parametrize("array", ["8x4", "4x2x2"])
 def test_delay_azimuth_and_elevation_reach_the_cramer_rao_bound(array, snr_db):

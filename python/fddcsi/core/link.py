@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,8 @@ from .replacing import Arguments, with_derived_defaults
 SPEED_OF_LIGHT = 299792458.0
 
 _GEOMETRY = ("array", "antennas", "element_spacing")
+# Every `replace` makes its array again, and checking a large one takes tens of milliseconds.
+_parsed = lru_cache(maxsize=16)(Array.parse)
 
 
 def _still_given(given: Arguments, changes: Arguments) -> Arguments:
@@ -241,7 +243,7 @@ def _geometry(
         spacing = positive_number("element_spacing", spacing)
     pitch = spacing or SPEED_OF_LIGHT / carrier / 2
     if array is None or isinstance(array, str):
-        array = Array.parse(str(antennas) if array is None else array, pitch)
+        array = _parsed(str(antennas) if array is None else array, pitch)
     elif not isinstance(array, Array):
         raise ValueError(f'array must be an Array or text like "8x4", not {type(array).__name__}')
     elif spacing is None:
