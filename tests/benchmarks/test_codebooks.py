@@ -107,6 +107,13 @@ def test_a_precoder_spends_nothing_on_the_phase_of_each_block():
     assert missed(codebook.decode(codebook.encode(channel)), channel) < 1e-5
 
 
+def test_the_search_finds_the_phases_when_no_beam_is_flat():
+    terms = [(0, 6, 1, 0, 0, 1), (0, 6, 1, 2, 0, 0.5), (1, 14, 5, 3, 0, 0.5j), (1, 6, 1, 0, 0, 0.5)]
+    turns = np.exp(2j * np.pi * np.random.default_rng(0).random((BLOCKS, 1)))
+    channel, codebook = turns * precoder(terms).conj(), type2(RELEASE_16[1])
+    assert missed(codebook.decode(codebook.encode(channel)), channel) < 0.02
+
+
 def test_a_wave_midway_between_rotations_loses_what_the_dirichlet_kernel_says():
     channel, codebook = precoder([(0, 8.5, 0, 0, 0, 1)]).conj(), type2((1, 1 / 13, 1))
     kept = (np.sinc(1 / 8) / np.sinc(1 / 8 / COLUMNS)) ** 2
@@ -149,3 +156,16 @@ def test_port_selection_leaves_only_the_rounding_of_paths_that_the_station_knows
     codebook = PortCodebook(16, *RELEASE_17[number])
     report = codebook.encode(port_taps(channel, ports))
     assert missed(codebook.decode(report, np.array([ports] * 10)), channel) < 0.025
+
+
+def test_a_path_that_two_ports_report_counts_once():
+    paths = [
+        precoder([(0, beam, 1, delay, 0, 1)])[0, 0, :, :16].conj()
+        for beam, delay in [(1, 0), (1, 2), (9, 0)]
+    ]
+    ports = form_ports(np.array(paths), np.array([1, 0.5, 0.2]), 4)
+    channel = np.tile(sum(paths), 2)[None]
+    codebook = PortCodebook(8, *RELEASE_17[8])
+    report = codebook.encode(port_taps(channel, ports))
+    assert report.coefficients.count == [8]
+    assert missed(codebook.decode(report, ports[None]), channel) < 5e-3
