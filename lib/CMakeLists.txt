@@ -1,10 +1,11 @@
 # The algorithms know nothing of GNU Radio, so the C++ tests link them alone.
 file(GLOB core_sources CONFIGURE_DEPENDS model/*.cc estimation/*.cc downlink/*.cc loop/*.cc waveform/*.cc)
+find_package(Volk REQUIRED)
 add_library(fddcsi-core OBJECT ${core_sources})
 file(GLOB frozen_sources CONFIGURE_DEPENDS downlink/version1/*.cc)
 target_sources(fddcsi-core PRIVATE ${frozen_sources})
 target_include_directories(fddcsi-core PUBLIC ${PROJECT_SOURCE_DIR}/include .)
-target_link_libraries(fddcsi-core PUBLIC Eigen3::Eigen PkgConfig::FFTW)
+target_link_libraries(fddcsi-core PUBLIC Eigen3::Eigen PkgConfig::FFTW Volk::volk)
 # Inputs are checked for NaN once, so complex products need not check again.
 target_compile_options(fddcsi-core PRIVATE -fcx-limited-range -fno-math-errno)
 

@@ -3,6 +3,8 @@
 
 #include "model/simd.h"
 
+#include <volk/volk.h>
+
 #include <algorithm>
 #include <cmath>
 #include <cstring>
@@ -142,17 +144,6 @@ bool squares_fit(const Sample* block, int count, double energy)
     return block[0] == Sample() && !std::memcmp(block, block + 1, (count - 1) * sizeof(Sample));
 }
 
-/// Runs step(i) for each i below `count`, vectorised by the compiler.
-template <typename Step>
-void for_each_index(int count, Step step)
-{
-    simd::dispatch([=](auto) {
-        const Step local = step; // the stores cannot alias a local's pointers
-        for (int i = 0, end = count; i < end; ++i)
-            local(i);
-    });
-}
-
 /// out = formula(inputs...), a vector at a time.
 template <typename Formula, typename... Inputs>
 void transform(Sample* out, int count, Formula formula, Inputs... inputs)
@@ -167,26 +158,6 @@ void transform(Sample* out, int count, Formula formula, Inputs... inputs)
                 simd::store(reinterpret_cast<float*>(to + i), apply(load<OneSample>(from + i)...));
         };
         run(out, count, formula, inputs...); // by value, or each store could change them
-    });
-}
-
-/// Calls step(tag, i) for whole vectors of samples and then for single ones, and sums the vectors
-/// that it returns. `VectorOf<decltype(tag)>` is their type.
-template <typename Step>
-float sum_over(int count, Step step)
-{
-    return simd::dispatch([=](auto tag) {
-        using V = simd::VectorOf<decltype(tag)>;
-        V even{}, odd{};
-        OneSample rest{};
-        int i = 0;
-        for (; i + 2 * width<V> <= count; i += 2 * width<V>) {
-            even += step(tag, i);
-            odd += step(tag, i + width<V>);
-        }
-        for (; i < count; ++i)
-            rest += step(&rest, i);
-        return total_of_lanes(even + odd) + rest[0] + rest[1];
     });
 }
 
@@ -246,6 +217,7 @@ void fill_ramp(Sample* out, int count, Ramp ramp, double magnitude)
     });
 }
 
+// VOLK's is as fast, but takes its factor in another way from release 3.1 on.
 void scale(Sample* out, const Sample* in, Sample factor, int count)
 {
     transform(out, count, [=](const auto& v) { return product(v, repeat(factor, v)); }, in);
@@ -260,19 +232,28 @@ void subtract_multiply(Sample* out, const Sample* in, Sample offset, const Sampl
     transform(out, count, formula, in, factor);
 }
 
+// VOLK's versions for unaligned data, so that no result depends on where a buffer happens to lie.
 void multiply(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    transform(out, count, [](const auto& x, const auto& y) { return product(x, y); }, a, b);
+    volk_32fc_x2_multiply_32fc_u(out, a, b, count);
 }
 
 void multiply(Sample* out, const Sample* a, const float* b, int count)
 {
-    for_each_index(count, [=](int i) { out[i] = a[i] * b[i]; });
+    volk_32fc_32f_multiply_32fc_u(out, a, b, count);
 }
 
 void multiply_conjugate(Sample* out, const Sample* a, const Sample* b, int count)
 {
-    transform(out, count, [](const auto& x, const auto& y) { return product<-1>(x, y); }, a, b);
+    volk_32fc_x2_multiply_conjugate_32fc_u(out, a, b, count);
+}
+
+float energy(const Sample* values, int count)
+{
+    const auto* parts = reinterpret_cast<const float*>(values);
+    float sum = 0;
+    volk_32f_x2_dot_prod_32f_u(&sum, parts, parts, 2 * count);
+    return sum;
 }
 
 void add_conjugate_product(Sample* sum, const Sample* a, const Sample* b, int count)
@@ -285,7 +266,10 @@ void add_conjugate_product(Sample* sum, const Sample* a, const Sample* b, int co
 
 void add_power(float* sum, const Sample* values, int count)
 {
-    for_each_index(count, [=](int i) { sum[i] += std::norm(values[i]); });
+    simd::dispatch([=](auto) {
+        for (int i = 0, end = count; i < end; ++i)
+            sum[i] += std::norm(values[i]);
+    });
 }
 
 float largest_part(const Sample* values, int count)
@@ -309,22 +293,25 @@ float largest_part(const Sample* values, int count)
     });
 }
 
-float energy(const Sample* values, int count)
-{
-    return sum_over(count, [=](auto tag, int i) {
-        const auto value = load<simd::VectorOf<decltype(tag)>>(values + i);
-        return value * value;
-    });
-}
-
 float difference_energy(const Sample* values, int gap, const Sample* weights, int count)
 {
-    return sum_over(count, [=](auto tag, int i) {
+    const auto squares = [=](auto tag, int i) {
         using V = simd::VectorOf<decltype(tag)>;
         const auto at = [=](int tap) { return load<V>(values + i + tap * gap); };
         const V difference = load<V>(weights + i) * (at(0) + at(6) - 6 * (at(1) + at(5)) +
                                                      15 * (at(2) + at(4)) - 20 * at(3));
         return difference * difference;
+    };
+    return simd::dispatch([=](auto tag) {
+        using V = simd::VectorOf<decltype(tag)>;
+        V sum{};
+        OneSample rest{};
+        int i = 0;
+        for (; i + width<V> <= count; i += width<V>)
+            sum += squares(tag, i);
+        for (; i < count; ++i)
+            rest += squares(&rest, i);
+        return total_of_lanes(sum) + rest[0] + rest[1];
     });
 }
 

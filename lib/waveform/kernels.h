@@ -5,7 +5,8 @@
 #include <complex>
 #include <vector>
 
-/// The loops that run for every sample or tone.
+/// The loops that run for every sample or tone. They are VOLK's, unless it lacks them or
+/// benchmarks/kernels.cc shows them to be faster here.
 namespace gr::fddcsi::waveform
 {
 

@@ -65,8 +65,10 @@ void Receiver::consider(const Candidate& candidate)
     // just after it. Until a header settles the matter, the better match wins.
     const bool has_rival =
         d_lock && candidate.preamble_start < d_lock->start + d_format.lead_in + 2 * d_format.period;
-    if (has_rival ? d_demodulator.has_header()
-                  : d_is_in_burst && candidate.coherence < overlap_coherence)
+    const bool has_header = d_lock && d_demodulator.has_header();
+    const bool overlaps =
+        has_header ? candidate.preamble_start < d_demodulator.end() : d_is_in_burst;
+    if (has_rival ? has_header : overlaps && candidate.coherence < overlap_coherence)
         return;
     d_detector.condition(candidate, d_trial, d_demodulator.needs_all_antennas());
     const auto lock = d_acquisition.acquire(d_history, candidate, d_trial);
@@ -75,8 +77,7 @@ void Receiver::consider(const Candidate& candidate)
             explain(candidate);
         return;
     }
-    const bool collides = !has_rival && d_lock && d_demodulator.has_header() &&
-                          lock->start + d_format.lead_in < d_demodulator.end();
+    const bool collides = has_header && lock->start + d_format.lead_in < d_demodulator.end();
     if ((has_rival || d_is_in_burst) && lock->match <= d_lock->match) {
         if (collides)
             d_demodulator.note_collision();

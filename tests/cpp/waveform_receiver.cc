@@ -246,6 +246,37 @@ TEST(WaveformReceiver, AGapAnywhereNeverGivesAWrongBurst)
     }
 }
 
+TEST(WaveformReceiver, OverlapsAndGapsAtRandomGiveOnlyTrueMessages)
+{
+    std::mt19937 random(8);
+    for (const auto& frame : {make_frame(Direction::uplink, 3, 100, 128), downlink}) {
+        const auto message = random_bytes(random, 30);
+        const auto burst = transmit(frame, {message});
+        Streams streams(frame.receive_antennas(), Samples(60 * burst.size()));
+        for (int copy = 0; copy < 40; ++copy) {
+            const auto start = random() % (streams[0].size() - burst.size());
+            const double step = copy % 4 ? 1e-3 : 0.3; // some are far off frequency
+            for (auto& stream : streams) {
+                const auto gain = gaussian(random);
+                for (std::size_t i = 0; i < burst.size(); ++i)
+                    stream[start + i] += gain * burst[i] * Sample(std::polar(1.0, step * i));
+            }
+        }
+        add_noise(random, frame, streams, 20);
+        Ear ear(frame);
+        for (std::size_t first = 0, last = 0; first < streams[0].size(); first = last + 50) {
+            last = std::min(streams[0].size(), first + random() % (8 * burst.size()));
+            ear.hear(streams, first, last);
+            ear.receiver.interrupt();
+        }
+        EXPECT_GE(ear.bursts.size(), 10u);
+        for (const auto& heard : ear.bursts) {
+            EXPECT_TRUE(heard.messages.empty() || heard.messages == std::vector<Bytes>{message});
+            EXPECT_TRUE(std::isfinite(heard.snr_db) && heard.noise_variance > 0);
+        }
+    }
+}
+
 TEST(WaveformReceiver, DropsABurstWhoseSenderStumbles)
 {
     std::mt19937 random(6);

@@ -1,5 +1,7 @@
 """The samples that the transmitting blocks send, without a flowgraph."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 
 import numpy as np
