@@ -78,9 +78,6 @@ int main()
             volk_32f_x2_add_32f(power, power, spare, tones);
         });
     compare(
-        "conjugate_dot", [&] { conjugate_dot(a, b, tones); },
-        [&] { volk_32fc_x2_conjugate_dot_prod_32fc(&sum, a, b, tones); });
-    compare(
         "largest_part", [&] { largest_part(a, tones); },
         [&] {
             volk_32f_x2_multiply_32f(spare, parts, parts, 2 * tones);

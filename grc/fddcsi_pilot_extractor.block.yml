@@ -60,7 +60,7 @@ documentation: |-
 
   clock: a dict with rx_time once every sounding period, for a timed Sounding Source.
 
-  losses: a dict for each burst that was found but dropped, with rx_time, cause (header, version, collision, damaged or cut), and user if that could be read.
+  losses: a dict for each burst that was found but dropped, with rx_time, cause (header, version, collision, frequency, damaged or cut), and user or frequency_offset (Hz) where they are known.
 
   User: whose message to take from a downlink burst that several users share.
 

@@ -3,6 +3,8 @@
 
 #include "blocks/pmt_values.h"
 
+#include <gnuradio/host_buffer.h>
+
 namespace gr::fddcsi
 {
 namespace
@@ -36,6 +38,11 @@ burst_transmitter::burst_transmitter(const char* block_name, const Frame& frame,
 gr::io_signature::sptr burst_transmitter::antenna_streams(const Frame& frame)
 {
     const int streams = frame.transmit_antennas();
+    // A usual buffer takes two of Linux's 4096 shared memory segments, and the receiver needs one
+    // for each antenna too. This kind takes none, for the price of a copy.
+    constexpr int most_usual_buffers = 512;
+    if (streams > most_usual_buffers)
+        return gr::io_signature::make(streams, streams, sizeof(gr_complex), gr::host_buffer::type);
     return gr::io_signature::make(streams, streams, sizeof(gr_complex));
 }
 

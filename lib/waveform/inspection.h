@@ -15,7 +15,7 @@ struct Quality {
     bool unsettled = false;       ///< The sender's gain was still rising when they began.
 };
 
-/// Watches a burst's symbols for what spoils pilots. docs/theory/synchronisation.md gives the
+/// Watches a burst's symbols for what spoils pilots. docs/theory/bursts.md gives the
 /// tests.
 class Inspection
 {

@@ -248,6 +248,13 @@ void multiply_conjugate(Sample* out, const Sample* a, const Sample* b, int count
     volk_32fc_x2_multiply_conjugate_32fc_u(out, a, b, count);
 }
 
+Sample conjugate_dot(const Sample* a, const Sample* b, int count)
+{
+    Sample sum;
+    volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, a, b, count);
+    return sum;
+}
+
 float energy(const Sample* values, int count)
 {
     const auto* parts = reinterpret_cast<const float*>(values);
@@ -365,22 +372,6 @@ void limit_weights(float* weights, const float* used, const float* power, float 
                                          simd::max(simd::load<V>(power + i), V{} + limit));
         for (; i < count; ++i)
             weights[i] = used[i] * limit / std::max(power[i], limit);
-    });
-}
-
-Sample conjugate_dot(const Sample* a, const Sample* b, int count)
-{
-    return simd::dispatch([=](auto tag) {
-        using V = simd::VectorOf<decltype(tag)>;
-        ConjugateSum<V> products;
-        int done = 0;
-        for (; done + 2 * width<V> <= count; done += 2 * width<V>)
-            products.add(load<V>(a + done), load<V>(a + done + width<V>), load<V>(b + done),
-                         load<V>(b + done + width<V>));
-        auto sum = products.result();
-        for (; done < count; ++done)
-            sum += a[done] * std::conj(b[done]);
-        return sum;
     });
 }
 
