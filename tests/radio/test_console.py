@@ -10,6 +10,7 @@ import pytest
 from gnuradio.fddcsi.cli import _radio_console as console
 from gnuradio.fddcsi.cli._radio_gains import GainFollower
 from gnuradio.fddcsi.cli._radio_hints import Hints
+from gnuradio.fddcsi.cli._self_calibration import SelfCalibrationNews
 from gnuradio.fddcsi.config import load_link_file
 from gnuradio.fddcsi.config.presets import preset_text
 from gnuradio.fddcsi.flowgraphs.front_end import usrp_front_end
@@ -88,6 +89,29 @@ def test_a_rehearsal_advises_on_nothing_that_it_injects():
     hints = Hints(station(levels=levels(-65, -60), injected=("late bursts",)), follower("b210"))
     assert hints(GOOD | {"late": 100}) == ""
     assert "fddcsi user with --radio simulated" in hints(GOOD | {"completed": 0})
+
+
+def test_each_turn_of_a_self_calibration_is_told_once_and_only_a_good_one_is_kept():
+    state = SimpleNamespace(converged=False, dead_rx=(), dead_tx=(), jumps=0, absolute_angles=False)
+    top, said, kept = station({"soundings": 17}), [], []
+    top.end = SimpleNamespace(self_calibration=state, calibration="learnt")
+    guide = SimpleNamespace(labelled=str.upper)
+    news = SelfCalibrationNews(top, guide, said.append, kept.append, angle=None)
+
+    def after(**changes):
+        said.clear()
+        vars(state).update(changes)
+        news.tell()
+        news.tell()
+        return " | ".join(said)
+
+    news.finish()
+    assert "no calibration is kept" in said[0] and after() == "" and kept == []
+    assert re.fullmatch("TX channel 2 is dead[^|]*", after(dead_tx=(2,)))
+    assert re.fullmatch(r".* after 17 soundings. \| .*common turn[^|]*", after(converged=True))
+    assert re.fullmatch("[^|]*learnt again.", after(converged=False, jumps=1))
+    news.finish()
+    assert kept == ["LEARNT"] and news.summary()["dead_tx"] == [2]
 
 
 def test_saved_gains_reach_the_radio_and_nothing_else_does(device, link_file):

@@ -60,6 +60,21 @@ def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
     assert mark["core:label"] == "calibration" and mark["core:sample_count"] > 0
 
 
+def test_a_station_calibrates_itself_and_a_later_run_starts_from_that(calibrated):
+    lab, _ = calibrated
+    files = "--log self.npy --truth self-truth.npy --save-calibration self.npz"
+    station = lab.start("station", f"--seed 4 --self-calibrate --soundings 70 {files}")
+    result, errors = station.result(), lab.errors_db("self.npy", "self-truth.npy")
+    assert "has converged after" in station.said and "up to a common turn" in station.said
+    assert result["calibrated"] and result["self_calibration"]["dead_rx"] == []
+    assert np.median(errors[-20:]) < -22
+    assert fddcsi.Calibration.load(lab.folder / "self.npz").rx_gain_db == 30
+
+    files = "--log again.npy --truth again-truth.npy --calibration self.npz"
+    lab.start("station", f"--seed 4 --self-calibrate --soundings 5 {files}").result()
+    assert np.median(lab.errors_db("again.npy", "again-truth.npy")) < -22
+
+
 @pytest.mark.parametrize("route", ["air", "zeromq"])
 def test_killing_either_end_costs_only_those_soundings(calibrated, tmp_path, route):
     def start_station(run, more=""):
