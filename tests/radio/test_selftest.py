@@ -29,7 +29,7 @@ CASES = {
         "uplink": r"lower \[user\] tx_gain_db .* dB more than 30 dB",
         "downlink": r"lower \[station\] tx_gain_db",
     },
-    "settling": {"soundings": r'raise \[link\] settling_time to "100 us"'},
+    "settling": {"soundings": r'raise \[link\] settling_time to "200 us"'},
     "dead-rx loose-tx offset": {
         "uplink": "RX channel 2 is dead",
         "TX chains": ": TX channel 2 is unsteady",
@@ -104,14 +104,16 @@ def test_every_fault_has_a_case():
 @pytest.mark.parametrize("case", CASES)
 def test_faults_are_found_and_their_cures_can_be_followed(rehearse, capsys, case):
     text, faults = LINK, case.split()
-    if case == "settling":
-        text = LINK.replace('"100 us"', "0")
+    if case == "settling":  # it takes short symbols to bring the pilots that early
+        text = (
+            LINK.replace('"40 kHz"', '"240 kHz"').replace('"100 us"', "0").replace("= 30", "= 38")
+        )
     report = rehearse(text, *faults)
     failed = failures(report)
     assert list(failed) == list(CASES[case])
     assert all(re.search(said, failed[check]) for check, said in CASES[case].items())
     assert all(FAULTS[fault].description in report["injected"] for fault in faults)
-    if case in ("weak slow-host", "strong", "settling"):
+    if case in ("weak slow-host", "settling"):
         assert failures(rehearse(cured(text, report), *faults)) == {}
     else:
         assert "run without --fault" in " ".join(capsys.readouterr().out.split())

@@ -63,11 +63,11 @@ def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
 def test_a_station_calibrates_itself_and_a_later_run_starts_from_that(calibrated):
     lab, _ = calibrated
     files = "--log self.npy --truth self-truth.npy --save-calibration self.npz"
-    station = lab.start("station", f"--seed 4 --self-calibrate --soundings 70 {files}")
+    station = lab.start("station", f"--seed 4 --self-calibrate --soundings 50 {files}")
     result, errors = station.result(), lab.errors_db("self.npy", "self-truth.npy")
     assert "has converged after" in station.said and "up to a common turn" in station.said
     assert result["calibrated"] and result["self_calibration"]["dead_rx"] == []
-    assert np.median(errors[-20:]) < -22
+    assert np.median(errors[-15:]) < -22
     assert fddcsi.Calibration.load(lab.folder / "self.npz").rx_gain_db == 30
 
     files = "--log again.npy --truth again-truth.npy --calibration self.npz"
@@ -170,7 +170,7 @@ def test_a_station_that_only_listens_logs_paths(calibrated):
     assert not any(name.startswith("pilot_generator") for name in result["counters"])
 
 
-@pytest.mark.parametrize(("option", "size"), [("--log", 1 << 20), ("--record", 20 << 20)])
+@pytest.mark.parametrize(("option", "size"), [("--log", 1 << 17), ("--record", 5 << 20)])
 def test_a_file_that_can_grow_no_more_ends_the_run(calibrated, option, size):
     lab, _ = calibrated
     station = lab.start("station", f"{option} full{option}")

@@ -139,8 +139,8 @@ def _prepare(
             dialogue.say(phase_warning(setup.station))
     elif setup.link.antennas > 1 and not arguments.calibrate and not setup.loop.self_calibrate:
         dialogue.say(
-            "Warning: without --calibrate, --calibration or --self-calibrate, angles and CSI are "
-            "wrong"
+            "Warning: without --calibrate, --calibration or --self-calibrate, angles are wrong, "
+            "and the CSI may be"
         )
     if arguments.record is not None:
         recording = top.record(arguments.record, "uplink", arguments.force)

@@ -116,7 +116,7 @@ def simulated_station(
     scene: Scene = RandomScene()
     if loop.tracking or user_angle is not None:
         scene = MovingScene()
-    elif loop.users > 1:
+    elif loop.users > 1 or loop.self_calibrate:
         scene = ClusterScene()
     pace = 1 / setup.link.sounding_period
     air = simulated_station_radio(

@@ -25,7 +25,7 @@ _RARE = 0.02  # share of the soundings that a fault may cost without failing
 _HOST_MARGIN = 1.5  # for longer runs, and for channels of more paths than a cable's one
 _TURNAROUND_STEP = 0.5e-3
 _GOOD_NMSE_DB = -20.0  # what calibration within its tolerances gives
-_SETTLING_STEP = 100e-6
+_SETTLING_STEP = 200e-6  # costs next to nothing of a period
 
 _SHIELD = "terminate open ports, tighten the connectors, and move transmitters away"
 _OSCILLATORS = "check each end's 10 MHz reference and any external LO, or let both warm up"
@@ -258,7 +258,7 @@ def _soundings(setup: LinkFile, seen: Observations) -> Check:
         remedy = f"{_SHIELD}; or the user's amplifier compresses, so lower its gain"
         return Check("soundings", "FAIL", finding, remedy=remedy)
     if slow or _is_distorted(setup, seen):
-        settling_time = max(2 * setup.link.settling_time, _SETTLING_STEP)
+        settling_time = 2 * setup.link.settling_time + _SETTLING_STEP
         return Check(
             "soundings",
             "FAIL",
