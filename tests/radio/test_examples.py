@@ -2,10 +2,13 @@
 
 import runpy
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import yaml
 from gnuradio import blocks, fddcsi
+from mako.template import Template
 from support.examples import EXAMPLES, USRP_EXAMPLES, collect, compile_examples
 from support.flowgraphs import running, wait_until
 from support.screen import (
@@ -201,3 +204,14 @@ def test_the_example_link_files_are_valid():
         path.stem: fddcsi.load_link_file(path).link.sample_rate for path in EXAMPLES.glob("*.toml")
     }
     assert (rates["paper_n310"], rates["two_x310_wired"]) == (153.6e6, 12.5e6)
+
+
+def test_the_link_block_takes_any_array():
+    path = EXAMPLES.parent / "grc/fddcsi_link.block.yml"
+    block = yaml.safe_load(path.read_text())
+    given = {each["id"]: each.get("default") for each in block["parameters"]}
+    for array, expected in (("None", 4), ('"4x2x2"', 16), ("fddcsi.Array.ring(5, 0.04)", 5)):
+        code = Template(block["templates"]["var_make"]).render(**given | {"array": array}, id="a")
+        names = {"fddcsi": fddcsi, "self": SimpleNamespace()}
+        exec(code, names)
+        assert names["a"].antennas == expected

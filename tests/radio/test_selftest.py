@@ -15,6 +15,7 @@ from gnuradio.fddcsi.config.presets import preset_text
 from gnuradio.fddcsi.flowgraphs.front_end import usrp_front_end
 from gnuradio.fddcsi.flowgraphs.rehearsal import FAULTS
 from gnuradio.fddcsi.radio.chain_survey import ChainSurvey
+from support.examples import EXAMPLES
 
 LINK = preset_text("n310-1gbe").replace("antennas = 4", "antennas = 3")
 # Faults that are injected together; each check that must fail, and what it must say.
@@ -104,10 +105,9 @@ def test_every_fault_has_a_case():
 @pytest.mark.parametrize("case", CASES)
 def test_faults_are_found_and_their_cures_can_be_followed(rehearse, capsys, case):
     text, faults = LINK, case.split()
-    if case == "settling":  # it takes short symbols to bring the pilots that early
-        text = (
-            LINK.replace('"40 kHz"', '"240 kHz"').replace('"100 us"', "0").replace("= 30", "= 38")
-        )
+    if case == "settling":  # the paper's short preamble brings its pilots early enough to suffer
+        text = (EXAMPLES / "paper_n310.toml").read_text().replace('"100 us"', "0")
+        text = text.replace("\nantennas = 4", "\nantennas = 1")
     report = rehearse(text, *faults)
     failed = failures(report)
     assert list(failed) == list(CASES[case])
@@ -161,3 +161,14 @@ def test_a_usrp_that_hears_nothing_is_told_so_with_its_levels(folder, capsys):
     printed = " ".join(capsys.readouterr().out.split())
     assert "no soundings were heard" in printed and "fddcsi user runs" in printed
     assert "gives only zeros" in printed and "fddcsi link --new b210" in printed
+
+
+def test_the_users_radio_can_be_run_by_the_same_command(device, folder):
+    (folder / "a.toml").write_text(LINK.replace('device_args = ""', 'device_args = "addr=a"', 1))
+    assert cli.main(["selftest", "a.toml", "--with-user", "--report", "a.json"]) == 1
+    opened = [(args[0], args[1].kwargs) for args in device.arguments_of("sink", "__init__")]
+    assert [("addr=a" in name, len(streams["channels"])) for name, streams in opened] == [
+        (True, 3),
+        (False, 1),
+    ]
+    assert len(device.sent[0].data()) == 0 and np.any(device.sent[3].data()[:5000])

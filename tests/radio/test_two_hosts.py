@@ -70,9 +70,11 @@ def test_a_station_calibrates_itself_and_a_later_run_starts_from_that(calibrated
     assert np.median(errors[-15:]) < -22
     assert fddcsi.Calibration.load(lab.folder / "self.npz").rx_gain_db == 30
 
-    files = "--log again.npy --truth again-truth.npy --calibration self.npz"
-    lab.start("station", f"--seed 4 --self-calibrate --soundings 5 {files}").result()
-    assert np.median(lab.errors_db("again.npy", "again-truth.npy")) < -22
+    files = "--log again.npy --truth again-truth.npy --calibration self.npz --angle 20"
+    again = lab.start("station", f"--seed 4 --self-calibrate --soundings 40 {files}")
+    assert again.result()["self_calibration"]["absolute_angles"] and "common turn" not in again.said
+    assert np.median(lab.errors_db("again.npy", "again-truth.npy")[:5]) < -22
+    assert np.degrees(lab.completed("again.npy")["angle"][-1, 0]) == pytest.approx(20, abs=1)
 
 
 @pytest.mark.parametrize("route", ["air", "zeromq"])

@@ -14,6 +14,7 @@ from ..config.settings import RadioSettings
 from ..core.link import Link
 from ..simulation import (
     ClusterScene,
+    FixedScene,
     Impairments,
     MovingScene,
     RandomScene,
@@ -112,12 +113,7 @@ def simulated_station(
 ) -> FrontEnd:
     """Leaves out the silence between bursts, but sounds no more often than the link does."""
     link, impairments = _shortened(setup), Impairments.realistic()
-    loop = setup.loop
-    scene: Scene = RandomScene()
-    if loop.tracking or user_angle is not None:
-        scene = MovingScene()
-    elif loop.users > 1 or loop.self_calibrate:
-        scene = ClusterScene()
+    scene = _scene(setup, user_angle)
     pace = 1 / setup.link.sounding_period
     air = simulated_station_radio(
         link,
@@ -127,7 +123,6 @@ def simulated_station(
         scene,
         seed,
         users=setup.loop.users,
-        user_angle=user_angle or 0.0,
         pace=pace,
     )
     injected = tuple(impairments.describe())
@@ -148,6 +143,15 @@ def simulated_user(setup: LinkFile, address: str, user: int) -> FrontEnd:
         injected=injected,
         radio=setup.radio_of(user),
     )
+
+
+def _scene(setup: LinkFile, user_angle: float | None) -> Scene:
+    if user_angle is not None:
+        prefix = setup.link.cyclic_prefix / setup.link.sample_rate
+        return FixedScene([0, 0.1 * prefix, 0.3 * prefix], [user_angle, -0.6, 0.9], [1, 0.3j, -0.2])
+    if setup.loop.tracking:
+        return MovingScene()
+    return ClusterScene() if setup.loop.users > 1 or setup.loop.self_calibrate else RandomScene()
 
 
 def _shortened(setup: LinkFile) -> Link:
