@@ -4,15 +4,19 @@ import io
 import json
 import re
 import socket
+from collections import Counter
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi import cli
+from gnuradio.fddcsi.calibration.measurement import ChainMeasurement
 from gnuradio.fddcsi.config.presets import preset_text
 from gnuradio.fddcsi.flowgraphs.front_end import usrp_front_end
 from gnuradio.fddcsi.flowgraphs.radio_ends import StationFlowgraph, UserFlowgraph
+from gnuradio.fddcsi.radio.guide import CalibrationGuide
 from gnuradio.fddcsi.radio.usrp import open_usrp
 from support.flowgraphs import running, wait_until
 from support.two_hosts import free_ports
@@ -84,6 +88,22 @@ def test_a_calibration_of_another_device_is_refused(device, capsys):
     device.serial = "31A0002"
     assert cli.main(["station", "x310", "--calibration", "stored.npz"]) == 1
     assert re.search("device was .*31A0001.* is now .*31A0002", capsys.readouterr().err)
+
+
+def test_a_splitter_shows_equal_chains_as_equal_on_an_array_with_depth():
+    setup = fddcsi.load_link_file("b210")
+    link = replace(setup.link, array=fddcsi.Array([[0, 0, 0], [0.06, 0, 0.02]]))
+
+    def measure_chains(angle, soundings):
+        measurement = ChainMeasurement(link, angle, soundings, transmits=False)
+        while measurement.progress < 1:
+            measurement.add_sounding(np.ones(link.uplink.shape, complex), 1e-6)
+        return measurement.result()
+
+    station = SimpleNamespace(measure_chains=measure_chains, counters=Counter)
+    guide = CalibrationGuide(station, link, setup.station, "device", soundings=1)
+    rx = guide.measure_twice(SimpleNamespace(say=print, attended=False)).rx
+    assert np.allclose(rx[:, 1], rx[:, 0], atol=1e-3)
 
 
 def test_a_prompt_that_nobody_can_answer_names_the_cure(capsys):

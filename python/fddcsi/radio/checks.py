@@ -294,7 +294,7 @@ def _turnaround(setup: LinkFile, seen: Observations) -> Check:
 
 def _loop(seen: Observations) -> Check:
     if seen.calibration_fault:
-        return Check("loop", "FAIL", "the calibration failed", remedy=seen.calibration_fault)
+        return Check("loop", "FAIL", f"the calibration failed: {seen.calibration_fault}")
     if seen.loop is None:
         return Check("loop", "skip", "until the faults above are mended")
     soundings, completed = seen.loop["soundings"], seen.loop["completed"]

@@ -154,7 +154,7 @@ class CalibrationGuide:
             self._refuse_clipping(clipped_before)  # it explains whatever else went wrong
             raise
         self._refuse_clipping(clipped_before)
-        return self.labelled(measured)
+        return self.labelled(_on_splitter(measured, self._link) if self.angle is None else measured)
 
     def _clipped(self) -> int:
         return self._station.counters()["pilot_extractor.clipped"]
@@ -185,6 +185,17 @@ def phase_warning(radio: RadioSettings) -> str:
         "foresees. Calibrate in the run itself, as fddcsi station --calibrate does"
         + (f", or give it {needs}." if needs else ".")
     )
+
+
+def _on_splitter(measured: Calibration, link: Link) -> Calibration:
+    """It was taken for a wave from broadside, which reaches elements further forward earlier."""
+    lead = link.array.positions[:, 2] / SPEED_OF_LIGHT
+    up, down = (
+        np.exp(2j * np.pi * np.outer(band.carrier + band.offsets, lead))
+        for band in (link.uplink, link.downlink)
+    )
+    tx = None if measured.tx is None else measured.tx * down
+    return replace(measured, rx=measured.rx * up, tx=tx)
 
 
 def _far_field(link: Link) -> float:
