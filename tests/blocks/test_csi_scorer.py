@@ -25,10 +25,14 @@ def steps(number, report_lag, predicted):
         "report_time": START.after((number + report_lag) * LINK.sounding_period),
     }
     truth = paths | {"uplink_gain": gain, "downlink_gain": gain, "uplink": uplink}
+    # The truth is that of the burst's start, half a period before the pilots.
+    times["csi_time"] = times["tx_time"].after(LINK.sounding_period / 2)
+    slope = (channel(0.01) - channel(0)) / LINK.sounding_period
+    truth |= {"tx_time": times["tx_time"], "downlink_slope": slope}
     if predicted:
         meta = {"pdu_num": number, "estimated_nmse_db": -50.0}
         yield "predictions", meta, channel(gain[1] + 0.001)
-    yield "truth", truth, channel(gain[1])
+    yield "truth", truth, channel(gain[1] - 0.005)
     yield "csi", paths | times | {"path_gain": gain}, 1j * channel(gain[1])
 
 

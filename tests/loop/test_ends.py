@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gnuradio import fddcsi
 from gnuradio.fddcsi.blocks.message_block import MessageBlock
+from gnuradio.fddcsi.ends.user import _clock_delay
 from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop, with_short_period
 from support.flowgraphs import Collector, post_pdu, run_to_end, running, wait_until
 from support.links import make_link
@@ -106,6 +107,13 @@ def test_the_turnaround_may_be_shorter_or_longer_than_the_period(periods):
     run_to_end(loop)
     assert [meta["pdu_num"] for meta in scores] == list(range(15))
     assert median(scores, "downlink_nmse_db") < -25
+
+
+@pytest.mark.parametrize(("turnaround", "waits"), [(2e-3, False), (5e-3, True), (15e-3, True)])
+def test_a_sounding_waits_for_pilots_that_begin_at_its_tick(turnaround, waits):
+    link = make_link(sounding_period=10e-3, turnaround=turnaround)
+    burst = fddcsi.burst_samples(link, "downlink", 32, 100) / link.sample_rate
+    assert burst < _clock_delay(link) <= turnaround / 2 if waits else _clock_delay(link) == 0
 
 
 def test_data_rides_behind_the_pilots():

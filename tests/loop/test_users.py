@@ -92,6 +92,7 @@ def test_a_second_radio_with_one_number_is_named_and_takes_over_once_the_first_i
         cell.channel.set_user_on(True, 2)
         wait_until(lambda: cell.users[2].counters()["gain_estimator.number_taken"])
         assert set(cell.radios(1)) == {1} and is_unbroken(cell.bursts(1))
+        assert not cell.users[2].counters()["gain_estimator.reports"]
         gone = cell.channel.set_user_on(False, 1)
         cell.wait_for_csi(1, 3, gone + 1)
     assert set(cell.radios(1, gone)) == {2}

@@ -70,7 +70,10 @@ class gain_estimator(MessageBlock):
         self.drain("clock")
         self._answering = False
         if isinstance(meta.get("rx_time"), DeviceTime):
-            self._pass_ticks(before=meta["rx_time"].after(-self._link.turnaround / 2))
+            round_trip = (
+                1 / self._link.subcarrier_spacing
+            )  # at most; a burst due at a tick is so late
+            self._pass_ticks(before=meta["rx_time"].after(-round_trip))
         if meta.get("users"):
             raise ValueError(
                 f"the station serves several users; give this one users={meta['users']}"
