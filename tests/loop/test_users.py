@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from gnuradio import fddcsi, gr
+from gnuradio.fddcsi.blocks.turns import turn_bytes
 from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop
 from support.examples import collect
 from support.flowgraphs import run_to_end, running, wait_until
@@ -112,6 +113,16 @@ def test_two_that_start_together_with_one_number_collide_until_one_holds_it(capl
     assert set(cell.radios(1)) in ({1}, {2})
     assert set(cell.radios(0)) == {0} and is_unbroken(cell.bursts(0))
     assert any("user 1 (collisions" in line for line in caplog.messages)
+
+
+def test_a_report_too_long_for_its_turn_lowers_the_budget():
+    link = replace(LINK, sounding_period=1.5e-3, turnaround=3e-3)
+    cell = Cell(link, scene=fddcsi.MovingScene(12), snr_db=30)
+    with running(cell):
+        cell.wait_for_csi(2, 3)
+    assert cell.users[2].counters()["gain_estimator.oversize"]
+    assert cell.station.counters()["users.budget_lowered"] == 1
+    assert all(meta["feedback_bytes"] < turn_bytes(link, 3) for meta, _ in cell.csi.pdus)
 
 
 def test_a_user_set_up_for_another_number_of_users_says_so_and_stays_silent(caplog):

@@ -1,5 +1,6 @@
 """The station's block for several users, who share one burst in each period of its own clock."""
 
+import math
 from collections import deque
 from concurrent.futures import Future
 from typing import Any
@@ -12,7 +13,9 @@ from .loop_pdus import reply_meta, sounding_number
 from .loop_station import LoopStation, Sounding
 from .pdu import DeviceTime, Meta, read_dict, require
 from .reconstructor import MAX_WAITING
-from .turns import turn_at, turn_length
+from .turns import turn_at, turn_bytes
+
+_FRAMING_BYTES = 9  # of a report beyond its budget, and the kind of message
 
 Report = tuple[bytes, Meta]
 
@@ -24,7 +27,7 @@ class MultiUserStation(LoopStation):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        turn_length(self._link, self._users)  # refuses a period that is too short
+        self._turn_bits = 8 * (turn_bytes(self._link, self._users) - _FRAMING_BYTES)
         self._jobs: dict[int, Future[None]] = {}
         self._heard: dict[int, tuple[int, Future[Meta]]] = {}
         self._reports: list[deque[Report]] = [deque(maxlen=MAX_WAITING) for _ in range(self._users)]
@@ -54,7 +57,15 @@ class MultiUserStation(LoopStation):
         self._heard[user] = number, self._find_paths(sounding)
 
     def _take_report(self, user: int, report: bytes, meta: Meta) -> None:
-        self._reports[user].append((report, meta))
+        if report or self._wired:
+            self._reports[user].append((report, meta))
+        elif (self._loop.feedback_bits or math.inf) > self._turn_bits:  # its report did not fit
+            self._apply("feedback_bits", self._turn_bits)
+            self.joining.warn(
+                "budget_lowered",
+                f"feedback_bits is now {self._turn_bits}, since user {user}'s report did not fit "
+                "into its turn; a longer sounding_period makes room",
+            )
 
     def _work(self, sounding: Sounding, number: int) -> None:
         self._read_reports(sounding.user)

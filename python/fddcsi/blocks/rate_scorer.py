@@ -17,8 +17,8 @@ from .pdu import Meta, require
 class RateScorer(MessageBlock):
     """Inputs: `truth`; `frames` from an equalizer that knows the pattern of this QAM `order`.
 
-    Output: `rates`, for each burst that carried data: [measured or perfect, user] in bit/s/Hz. A
-    user who missed the burst has measured 0. A burst is scored once a later one's frames come.
+    Output: `rates`, for each burst whose data anybody heard: [measured or perfect, user] in
+    bit/s/Hz. A user who missed it has measured 0. It is scored once a later burst's frames come.
     """
 
     def __init__(self, link: Link, users: int, order: int) -> None:

@@ -48,11 +48,9 @@ class TurnTaker(gain_estimator):
             self.message_port_pub(pmt.intern("clock"), to_pmt(tick))
 
     def _send_by_air(self, message: bytes) -> None:
-        if len(message) <= self._turn_bytes:
-            super()._send_by_air(message)
-        else:
+        if len(message) > self._turn_bytes:
             self.tally.warn(
-                "oversize",
-                f"a report of {len(message)} bytes does not fit into a turn; lengthen the "
-                "sounding_period or lower feedback_bits",
+                "oversize", f"a report of {len(message)} bytes does not fit into a turn"
             )
+            message = seal(Kind.REPORT)  # asks the station for a budget
+        super()._send_by_air(message)

@@ -79,13 +79,14 @@ class SimulationReport:
             summary["self_calibration"] = asdict(state)
         return summary
 
-    def text(self, counters: Counter[str]) -> str:
+    def text(self, counters: Counter[str], speed: float | None) -> str:
         summary, (subcarriers, antennas) = self.summary(), self._link.downlink.shape
+        walk = "" if speed is None else f", walking at {speed:g} m/s"
         lines = [
             *path_table(self._link, self._example),
             "",
             f"{self.completed} of {self._soundings} soundings completed, one every "
-            f"{self._link.sounding_period * 1e3:.3g} ms. Median NMSE:",
+            f"{self._link.sounding_period * 1e3:.3g} ms{walk}. Median NMSE:",
             *(
                 f"  {label:36}{summary[key]:7.1f} dB"
                 for key, label in self._errors.items()

@@ -100,7 +100,8 @@ def run(arguments: argparse.Namespace) -> int:
         settings |= scene_settings | air | options
         print_json(report.summary() | settings | {"counters": loop.counters()})
     elif report.completed:
-        print(f"{report.text(loop.counters())}\nPlot saved as {plot}")
+        print(report.text(loop.counters(), scene_settings["speed"]))
+        print(f"Plot saved as {plot}")
     if not report.completed:
         raise ValueError(f"no sounding completed; {_cure(loop.counters(), arguments.snr)}")
     return 0
