@@ -1,7 +1,8 @@
 """The computation of one whole loop, beside the NumPy reference's estimate of the paths alone.
 
-A loop is: estimate the paths, plan, announce, make the pilots at both ends, fit, report and
-reconstruct. The channel has six paths at 10 dB, with new phases in the downlink.
+A stream's loop is: follow the sounding, announce, fit the pilots, report, take the report in and
+predict the channel of every tone and antenna. A user walks among six paths at 10 dB, and every
+burst has a timing and phase of its own. The one-shot loop starts from nothing at each sounding.
 """
 
 import argparse
@@ -9,7 +10,6 @@ import os
 import sys
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
@@ -20,83 +20,47 @@ from support import downlink_loop, reference_nomp
 from support.links import make_link
 
 SNR_DB = 10
-SCENES = 20
+SCENE = fddcsi.MovingScene(paths=6, speed=1)
+SETTLING = 24  # soundings of each stream that are not timed: the prediction's window fills
 
 
-class Figures(NamedTuple):
-    median: float  # CPU seconds a loop
-    percentile_99: float
-    nmse_db: float  # the median
-
-
-class Sounding(NamedTuple):
-    uplink: np.ndarray  # with its noise
-    downlink: np.ndarray
-    noise: np.ndarray  # enough for any plan's pilots
-
-
-def make_soundings(link: fddcsi.Link, count: int = SCENES, paths: int = 6) -> list[Sounding]:
-    rng, soundings = np.random.default_rng(0), []
-    for _ in range(count):
-        channels = downlink_loop.specular(link, rng, paths)
-        uplink, downlink = (downlink_loop.at_snr(channel, SNR_DB) for channel in channels)
-        uplink = uplink + downlink_loop.gaussian(rng, *uplink.shape)
-        noise = downlink_loop.gaussian(rng, 1 << 14)
-        soundings.append(Sounding(*(x.astype(np.complex64) for x in (uplink, downlink, noise))))
-    return soundings
-
-
-def timed_loop(
-    estimator: fddcsi.PathEstimator, link: fddcsi.Link, sounding: Sounding, pilot_type: int
-) -> tuple[float, np.ndarray]:
-    """The CPU time that both ends spend, and the reconstruction. The air's work is not timed."""
+def measure(link: fddcsi.Link, seed: int, soundings: int) -> dict[str, np.ndarray]:
+    """For each kind of loop, rows of CPU seconds and NMSE. All are timed within a second or two."""
+    paths = SCENE.at(link, seed, 0.0)
+    uplink, downlink = paths.uplink_channel(link), paths.downlink_channel(link)
+    noise = downlink_loop.gaussian(np.random.default_rng(seed), *uplink.shape)
+    sounding = (downlink_loop.at_snr(uplink, SNR_DB) + noise).astype(np.complex64)
     start = time.thread_time()
-    plan = fddcsi.plan_pilots(link, estimator.estimate(sounding.uplink), pilot_type)
-    tones, weights, announcement = plan.subcarrier, plan.weights, plan.to_bytes()
-    sent = time.thread_time()
-    received = (sounding.downlink[tones] * weights).sum(1) + sounding.noise[: len(tones)]
-    heard = time.thread_time()
-    report = fddcsi.estimate_gains(fddcsi.PilotPlan.from_bytes(link, announcement), received)
-    channel = fddcsi.reconstruct(plan, fddcsi.GainReport.from_bytes(plan, report.to_bytes()))
-    return time.thread_time() - heard + sent - start, channel
-
-
-def measure_loop(
-    link: fddcsi.Link, soundings: list[Sounding], pilot_type: int, passes: int = 25
-) -> Figures:
-    estimator = fddcsi.PathEstimator(link)
-    errors = [
-        fddcsi.nmse_db(timed_loop(estimator, link, sounding, pilot_type)[1], sounding.downlink)
-        for sounding in soundings
-    ]
-    times = [timed_loop(estimator, link, each, pilot_type)[0] for each in soundings * passes]
-    return Figures(*np.percentile(times, [50, 99]), np.median(errors))
-
-
-def measure_reference(link: fddcsi.Link, soundings: list[Sounding]) -> float:
-    """The median CPU seconds of the reference's estimate."""
-    times = []
-    for sounding in soundings:
-        start = time.thread_time()
-        reference_nomp.estimate(link.uplink, sounding.uplink)
-        times.append(time.thread_time() - start)
-    return float(np.median(times))
+    reference_nomp.estimate(link.uplink, sounding)
+    rows = {"reference": np.array([[time.thread_time() - start, np.nan]])}
+    for pilot_type in (1, 2):
+        run = fddcsi.run_stream(link, SCENE, soundings, SNR_DB, seed=seed, pilot_type=pilot_type)
+        seconds = run.station_seconds + run.user_seconds
+        rows[f"stream, type {pilot_type}"] = np.column_stack([seconds, run.nmse_at_use_db])[SETTLING:]
+    shots = [fddcsi.run_loop(link, uplink, downlink, SNR_DB, seed=each) for each in range(5)]
+    rows["one-shot, type 1"] = np.array(
+        [[shot.station_seconds + shot.user_seconds, shot.nmse_db] for shot in shots]
+    )
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--passes", type=int, default=25, help=f"times through {SCENES} scenes")
-    passes = parser.parse_args().passes
-    print("size      pilots  median ms  99% ms  NMSE dB  reference ms  ratio")
+    parser.add_argument("--scenes", type=int, default=7)
+    parser.add_argument("--soundings", type=int, default=100, help="of each stream")
+    arguments = parser.parse_args()
+    print("size     loop              median ms  mean ms  99% ms  NMSE dB  reference ms  ratio")
     for antennas in (4, 32):
-        link = make_link(subcarriers=1200, antennas=antennas)
-        soundings = make_soundings(link)
-        reference = measure_reference(link, soundings[:7])
-        for pilot_type in (1, 2):
-            median, slowest, error = measure_loop(link, soundings, pilot_type, passes)
+        link = make_link(subcarriers=1200, antennas=antennas, sounding_period=5e-3, turnaround=2e-3)
+        runs = [measure(link, seed, arguments.soundings) for seed in range(arguments.scenes)]
+        rows = {name: np.concatenate([run[name] for run in runs]) for name in runs[0]}
+        reference = np.median(rows.pop("reference")[:, 0])
+        for name, (seconds, errors) in ((name, values.T) for name, values in rows.items()):
+            median, slowest = np.percentile(seconds, [50, 99])
             print(
-                f"1200×{antennas:<4} type {pilot_type}  {median * 1e3:9.2f}  {slowest * 1e3:6.2f}  "
-                f"{error:7.1f}  {reference * 1e3:12.0f}  {reference / median:5.0f}"
+                f"1200×{antennas:<3} {name:17} {median * 1e3:9.2f} {seconds.mean() * 1e3:8.2f} "
+                f"{slowest * 1e3:7.2f} {np.median(errors):8.1f} {reference * 1e3:13.0f} "
+                f"{reference / median:6.0f}"
             )
 
 

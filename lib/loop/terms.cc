@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cmath>
+#include <numeric>
 #include <optional>
 
 namespace gr::fddcsi::loop
@@ -18,6 +19,11 @@ constexpr int orders = 4;             // a sloped term's correlation and its two
 constexpr int most_passes = 6;        // of Newton's method on the timing
 constexpr double longest_step = 0.5;  // in θ, where one resolution cell is 1.8
 constexpr double taylor_reach = 0.12; // a step this short leaves an error under -65 dB
+
+constexpr double unmodelled = 1e-3; // share of the channel: any less is as likely a missing path
+constexpr double mean_weight = 3;   // lets a still channel's mean outweigh the powers
+constexpr int quick_guides = 3, thorough_guides = 12;
+constexpr int quick_run = 4; // tones that a quick search adds up, which narrows its reach
 
 Complex phasor(double turns)
 {
@@ -35,6 +41,20 @@ Sample lane_step(Complex per_tone)
     for (int lanes = simd::lanes<V>; lanes > 1; lanes /= 2)
         per_tone *= per_tone;
     return Sample(per_tone);
+}
+
+double sum_of_squares(const float* values, std::size_t count)
+{
+    return simd::dispatch([&](auto) {
+        std::array<double, 16> sums{};
+        std::size_t index = 0;
+        for (; index + sums.size() <= count; index += sums.size())
+            for (std::size_t lane = 0; lane < sums.size(); ++lane)
+                sums[lane] += double(values[index + lane]) * values[index + lane];
+        for (; index < count; ++index)
+            sums[0] += double(values[index]) * values[index];
+        return std::accumulate(sums.begin(), sums.end(), 0.0);
+    });
 }
 
 /// The tone ramp, with zeros up to a whole number of vectors.
@@ -59,6 +79,54 @@ void whiten(const Complex* lower, int size, std::array<std::vector<Complex>, 3>&
     });
 }
 
+/// θ maximises Σ weight·|c|² + |referenceᴴc|².
+struct TimingGoal {
+    std::vector<double> weight;
+    std::vector<Complex> reference; ///< Empty unless the channel holds still.
+};
+
+TimingGoal timing_goal(const TermLayout& layout, const CoordinateMemory* memory, int size,
+                       double noise)
+{
+    double total = 0, steady = 0;
+    for (int term = 0; term < size; ++term) {
+        total += memory[term].power;
+        steady += memory[term].count > 1 ? std::norm(memory[term].mean) : 0;
+    }
+    const double floor = std::max({noise, unmodelled * total, 1e-300});
+    TimingGoal goal;
+    for (int term = 0; term < size; ++term) {
+        const CoordinateMemory& past = memory[term];
+        const double guess = layout.kinds[term % layout.kinds.size()].plane ? 1 : 0.5;
+        goal.weight.push_back(past.count ? past.power / (past.power + floor) : guess);
+        if (steady > 0)
+            goal.reference.push_back(past.mean * (mean_weight / std::sqrt(steady)));
+    }
+    return goal;
+}
+
+/// The strongest paths, and how much each counts. That keeps two paths from one direction from
+/// changing places. Paths that are new come in their order, which is that of their strength.
+std::vector<std::pair<int, float>> guides(const CoordinateMemory* memory, int paths, int kinds,
+                                          Search search)
+{
+    std::vector<std::pair<int, double>> powers;
+    for (int path = 0; path < paths; ++path) {
+        powers.emplace_back(path, 0);
+        for (int kind = 0; kind < kinds; ++kind)
+            powers.back().second += memory[path * kinds + kind].power;
+    }
+    std::stable_sort(powers.begin(), powers.end(),
+                     [](const auto& a, const auto& b) { return a.second > b.second; });
+    const bool quick = search == Search::quick;
+    std::vector<std::pair<int, float>> chosen;
+    for (int rank = 0; rank < std::min(paths, quick ? quick_guides : thorough_guides); ++rank) {
+        const double share = powers[rank].second / (powers[0].second + 1e-300) + 1e-4;
+        chosen.emplace_back(powers[rank].first, std::pow(share, quick ? 0.35 : 0.1));
+    }
+    return chosen;
+}
+
 /// Newton's step on the goal, from c, dc/dθ over j, and d²c/dθ² over j².
 double timing_step(const TimingGoal& goal, const std::array<std::vector<Complex>, 3>& c)
 {
@@ -70,7 +138,7 @@ double timing_step(const TimingGoal& goal, const std::array<std::vector<Complex>
     std::array<Complex, 3> matched{};
     for (std::size_t term = 0; term < c[0].size(); ++term) {
         add(goal.weight[term], c[0][term], c[1][term], c[2][term]);
-        for (int order = 0; goal.reference && order < 3; ++order)
+        for (int order = 0; !goal.reference.empty() && order < 3; ++order)
             matched[order] += std::conj(goal.reference[term]) * c[order][term];
     }
     add(1, matched[0], matched[1], matched[2]);
@@ -90,39 +158,40 @@ public:
     explicit Planes(const TermLayout& layout)
         : d_layout(layout), d_stride(padded(layout.tones())), d_values(storage())
     {
-        d_values.assign(2 * std::size_t(d_stride) * layout.antennas(), 0);
+        d_values.resize(2 * std::size_t(d_stride) * layout.antennas());
     }
 
+    void clear() { std::fill(d_values.begin(), d_values.end(), 0); }
     int stride() const { return d_stride; }
     float* antenna(int index) const { return &d_values[2 * std::size_t(d_stride) * index]; }
 
     double energy_of(const Sample* channel) const
     {
-        const int antennas = d_layout.antennas();
+        const std::size_t row = 2 * d_layout.antennas();
+        const auto& mask = d_layout.mask;
         double energy = 0;
-        for (int tone = 0; tone < d_layout.tones(); ++tone) {
-            double row = 0;
-            for (int index = 0; d_layout.mask[tone] && index < antennas; ++index)
-                row += std::norm(Complex(channel[std::size_t(tone) * antennas + index]));
-            energy += row;
+        for (auto end = mask.begin(); end != mask.end();) {
+            const auto first = std::find(end, mask.end(), 1);
+            end = std::find(first, mask.end(), 0);
+            const float* parts = reinterpret_cast<const float*>(channel) + (first - mask.begin()) * row;
+            energy += sum_of_squares(parts, (end - first) * row);
         }
         return energy;
     }
 
     void read(const Sample* channel, float scale)
     {
-        for_each_cell([&](int tone, std::size_t cell, float* value) {
-            if (d_layout.mask[tone]) {
-                value[0] = channel[cell].real() * scale;
-                value[d_stride] = channel[cell].imag() * scale;
-            }
+        for_each_cell([=, stride = d_stride](std::size_t cell, float* value) {
+            value[0] = channel[cell].real() * scale;
+            value[stride] = channel[cell].imag() * scale;
         });
+        clear_masked_tones();
     }
 
     void write(Sample* channel) const
     {
-        for_each_cell([&](int, std::size_t cell, const float* value) {
-            channel[cell] = {value[0], value[d_stride]};
+        for_each_cell([=, stride = d_stride](std::size_t cell, const float* value) {
+            channel[cell] = {value[0], value[stride]};
         });
     }
 
@@ -151,7 +220,7 @@ private:
             for (int index = 0; index < antennas; ++index) {
                 float* values = antenna(index);
                 for (int tone = first; tone < std::min(first + cached_tones, tones); ++tone)
-                    visit(tone, std::size_t(tone) * antennas + index, values + tone);
+                    visit(std::size_t(tone) * antennas + index, values + tone);
             }
     }
 
@@ -202,6 +271,7 @@ void Terms::add_path(int path, const Complex* level, const Complex* slope, Plane
 void Terms::synthesise(const Complex* gains, Sample* channel) const
 {
     Planes planes(*d_layout);
+    planes.clear();
     std::array<std::vector<Complex>, 2> factors;
     for (int path = 0; path < d_paths; ++path) {
         factors.fill(std::vector<Complex>(d_layout->antennas()));
@@ -279,6 +349,7 @@ void Terms::correlate(const std::vector<Complex>& moments, int order, const Term
 void Terms::overlaps(int path, Complex* plain, Complex* sloped) const
 {
     Planes planes(*d_layout);
+    planes.clear();
     const std::vector<Complex> ones(d_layout->antennas(), 1), zeros(d_layout->antennas());
     add_path(path, ones.data(), zeros.data(), planes);
     planes.clear_masked_tones();
@@ -292,18 +363,21 @@ void Terms::overlaps(int path, Complex* plain, Complex* sloped) const
 }
 
 /// The timing at which the guides together hear the most power. Their phases do not matter.
-double Terms::coarse_timing(const Planes& planes, const std::vector<Guide>& guides) const
+double Terms::coarse_timing(const Planes& planes, const CoordinateMemory* memory,
+                            Search search) const
 {
     const int tones = d_layout->tones(), antennas = d_layout->antennas(), stride = planes.stride();
-    const int size = Fft::fast_size(std::max(tones * 3 / 2, 8));
-    thread_local std::optional<Fft> fft;
+    const int run = search == Search::quick && tones >= 64 * quick_run ? quick_run : 1;
+    const int size = Fft::fast_size(stride / run * 3 / 2);
+    thread_local std::array<std::optional<Fft>, 2> ffts;
+    std::optional<Fft>& fft = ffts[run > 1];
     if (!fft || fft->size() != size)
         fft.emplace(size, Fft::Direction::inverse);
     std::fill_n(fft->input(), size, 0);
     const auto& polarisation = d_layout->polarisation;
     const int polarisations = 1 + *std::max_element(polarisation.begin(), polarisation.end());
     std::vector<float> power(size), beam;
-    for (const Guide& guide : guides)
+    for (const auto& guide : guides(memory, d_paths, int(d_layout->kinds.size()), search))
         for (int wanted = 0; wanted < polarisations; ++wanted)
             simd::dispatch([&](auto tag) {
                 using V = simd::VectorOf<decltype(tag)>;
@@ -322,8 +396,11 @@ double Terms::coarse_timing(const Planes& planes, const std::vector<Guide>& guid
                             .store(&beam[tone], stride);
                 }
                 Sample* input = fft->input();
-                for (int tone = 0; tone < tones; ++tone)
-                    input[tone] = {beam[tone], beam[tone + stride]};
+                const auto summed = [&](const float* values) {
+                    return run == 1 ? values[0] : values[0] + values[1] + values[2] + values[3];
+                };
+                for (int cell = 0; cell < stride / run; ++cell)
+                    input[cell] = {summed(&beam[cell * run]), summed(&beam[cell * run + stride])};
                 fft->execute();
                 const Sample* output = fft->output();
                 for (int bin = 0; bin < size; ++bin)
@@ -335,20 +412,22 @@ double Terms::coarse_timing(const Planes& planes, const std::vector<Guide>& guid
                  bend = 2 * std::sqrt(power[peak]) - before - after;
     const double bin = peak + (bend > 0 ? (after - before) / (2 * bend) : 0);
     const auto& ramp = d_layout->tone_ramp;
-    return turn * std::remainder(bin / size, 1.0) * (tones - 1) / (double(ramp.back()) - ramp[0]);
+    return turn * std::remainder(bin / size, 1.0) / run * (tones - 1) / (double(ramp.back()) - ramp[0]);
 }
 
-Alignment Terms::align(const Sample* channel, const TimingGoal& goal, Complex* coordinates) const
+Alignment Terms::align(const Sample* channel, const Complex* whitening,
+ const CoordinateMemory* memory, double noise, Search search, Complex* coordinates) const
 {
     Planes planes(*d_layout);
-    Alignment found{0, planes.energy_of(channel)};
+    Alignment found{0, planes.energy_of(channel), 0};
     std::fill_n(coordinates, size(), 0);
     if (!std::isnormal(found.energy) || !d_paths)
         return found;
     const float scale = static_cast<float>(std::min(1 / std::sqrt(found.energy), 1e37));
     planes.read(channel, scale);
-    const bool timed = goal.guides.empty();
-    found.timing = timed ? 0 : coarse_timing(planes, goal.guides);
+    const bool timed = search == Search::none;
+    found.timing = timed ? 0 : coarse_timing(planes, memory, search);
+    const TimingGoal goal = timing_goal(*d_layout, memory, size(), noise);
 
     std::array<std::vector<Complex>, 3> c;
     c.fill(std::vector<Complex>(size()));
@@ -357,7 +436,7 @@ Alignment Terms::align(const Sample* channel, const TimingGoal& goal, Complex* c
         const std::vector<Complex> sums = moments(planes, found.timing);
         for (int order = 0; order < 3; ++order)
             correlate(sums, order, nullptr, c[order].data());
-        whiten(goal.whitening, size(), c);
+        whiten(whitening, size(), c);
         step = timed ? 0 : timing_step(goal, c);
         if (pass == most_passes)
             step = std::clamp(step, -taylor_reach, taylor_reach);
@@ -369,6 +448,8 @@ Alignment Terms::align(const Sample* channel, const TimingGoal& goal, Complex* c
         coordinates[term] =
             (c[0][term] + Complex(0, step) * c[1][term] - step * step / 2 * c[2][term]) /
             double(scale);
+    for (int term = 0; term < size(); ++term)
+        found.explained += std::norm(coordinates[term]);
     return found;
 }
 

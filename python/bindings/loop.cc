@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include <gnuradio/fddcsi/doppler_filter.h>
-#include <gnuradio/fddcsi/gain_coder.h>
+#include <gnuradio/fddcsi/report_writer.h>
 #include <gnuradio/fddcsi/terms.h>
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
+
+#include <numeric>
 
 namespace py = pybind11;
 using namespace gr::fddcsi::loop;
@@ -18,10 +20,12 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 using HeaderFields = std::tuple<int, int, int, bool>;
 using ShapeFields = std::tuple<int, std::vector<int>, int, int>;
 using ExtraFields = std::tuple<std::vector<int>, int, std::vector<int>>;
-constexpr py::ssize_t memory_columns = sizeof(TermMemory) / sizeof(double);
+/// Python holds a vector of structs of doubles as a matrix, with a row for each.
+template <typename Row>
+constexpr py::ssize_t columns = sizeof(Row) / sizeof(double);
 
-template <typename T>
-const T* sized(const Array<T>& values, py::ssize_t size)
+template <typename T, int Flags>
+const T* sized(const py::array_t<T, Flags>& values, py::ssize_t size)
 {
     if (values.size() != size)
         throw std::invalid_argument("an array has " + std::to_string(values.size()) +
@@ -33,6 +37,12 @@ template <typename T>
 std::vector<T> to_vector(const Array<T>& values, py::ssize_t size)
 {
     return {sized(values, size), values.data() + size};
+}
+
+template <typename Row>
+const Row* rows_of(const Array<double>& matrix, py::ssize_t count)
+{
+    return reinterpret_cast<const Row*>(sized(matrix, count * columns<Row>));
 }
 
 template <typename Work>
@@ -51,7 +61,7 @@ void bind_terms(py::module_& module)
 {
     py::class_<TermLayout, std::shared_ptr<TermLayout>>(module, "TermLayout")
         .def(py::init([](const Array<std::uint8_t>& mask, const Array<float>& tone_ramp,
-                         const Array<int>& polarisation, const std::vector<bool>& sloped,
+                         const Array<int>& polarisation, const std::vector<bool>& plane, const std::vector<bool>& sloped,
                          const Array<double>& across) {
             const py::ssize_t antennas = polarisation.size();
             TermLayout layout{to_vector(mask, mask.size()),
@@ -59,12 +69,15 @@ void bind_terms(py::module_& module)
                               to_vector(polarisation, antennas),
                               {}};
             const double* row = sized(across, sloped.size() * antennas);
-            for (const bool each : sloped) {
-                layout.kinds.push_back({each, {row, row + antennas}});
-                row += antennas;
-            }
+            for (std::size_t kind = 0; kind < sloped.size(); ++kind, row += antennas)
+                layout.kinds.push_back({plane.at(kind), sloped[kind], {row, row + antennas}});
             return layout;
         }));
+
+    py::enum_<Search>(module, "Search")
+        .value("NONE", Search::none)
+        .value("QUICK", Search::quick)
+        .value("THOROUGH", Search::thorough);
 
     py::class_<Terms>(module, "Terms")
         .def(py::init([](std::shared_ptr<TermLayout> layout, const Array<double>& turns,
@@ -94,20 +107,29 @@ void bind_terms(py::module_& module)
                  return both;
              })
         .def("align", [](const Terms& terms, const Array<Sample>& channel,
-                         const Array<Complex>& whitening, const Array<double>& weight,
-                         const std::optional<Array<Complex>>& reference, std::vector<Guide> guides) {
+                         const Array<Complex>& whitening, const Array<double>& memory, double noise,
+                         Search search) {
             const py::ssize_t size = terms.size();
-            for (const auto& [path, worth] : guides)
-                if (path < 0 || path >= terms.paths())
-                    throw std::invalid_argument("a guide is not one of the paths");
-            const TimingGoal goal{sized(whitening, size * size), sized(weight, size),
-                                  reference ? sized(*reference, size) : nullptr, std::move(guides)};
             Array<Complex> coordinates(size);
             const Sample* source = sized(channel, cells(terms));
+            const Complex* lower = sized(whitening, size * size);
+            const auto* past = rows_of<CoordinateMemory>(memory, size);
             Complex* target = coordinates.mutable_data();
-            const Alignment found = unlocked([&] { return terms.align(source, goal, target); });
-            return py::make_tuple(coordinates, found.timing, found.energy);
+            const Alignment found =
+                unlocked([&] { return terms.align(source, lower, past, noise, search, target); });
+            return py::make_tuple(coordinates, found.timing, found.energy, found.explained);
         });
+
+    module.attr("COORDINATE_COLUMNS") = columns<CoordinateMemory>;
+    module.attr("LONGEST_MEAN") = longest_mean;
+    module.def("remember_burst", [](py::array_t<double, py::array::c_style> memory,
+                                    const Array<Complex>& coordinates, double noise, double tolerance) {
+        const int size = static_cast<int>(coordinates.size());
+        sized(memory, size * columns<CoordinateMemory>);
+        auto* rows = reinterpret_cast<CoordinateMemory*>(memory.mutable_data());
+        const Motion motion = remember_burst(rows, coordinates.data(), size, noise, tolerance);
+        return py::make_tuple(motion.steady, motion.rotation, motion.change);
+    });
 
     module.def("back_project", [](const Array<Sample>& weights, const Array<Sample>& received,
                                   const Array<std::int64_t>& tones, py::ssize_t subcarriers) {
@@ -129,15 +151,13 @@ void bind_terms(py::module_& module)
 
 std::vector<TermMemory> to_memory(const Array<double>& rows)
 {
-    std::vector<TermMemory> memory(rows.shape(0));
-    std::copy_n(sized(rows, memory.size() * memory_columns), rows.size(),
-                reinterpret_cast<double*>(memory.data()));
-    return memory;
+    const TermMemory* first = rows_of<TermMemory>(rows, rows.shape(0));
+    return {first, first + rows.shape(0)};
 }
 
 Array<double> to_rows(const std::vector<TermMemory>& memory)
 {
-    return Array<double>({py::ssize_t(memory.size()), memory_columns},
+    return Array<double>({py::ssize_t(memory.size()), columns<TermMemory>},
                          reinterpret_cast<const double*>(memory.data()));
 }
 
@@ -154,25 +174,21 @@ HeaderFields to_fields(const ReportHeader& header)
 
 void bind_reports(py::module_& module)
 {
-    module.attr("MEMORY_COLUMNS") = memory_columns;
+    module.attr("TERM_COLUMNS") = columns<TermMemory>;
     module.def("amplitude", amplitude);
-    module.def("nearest_level", nearest_level);
-    module.def("expected_values", [](const Array<double>& rows, bool averaged) {
-        const std::vector<TermMemory> memory = to_memory(rows);
-        Array<Complex> values(memory.size());
-        std::transform(memory.begin(), memory.end(), values.mutable_data(),
-                       [&](const TermMemory& term) { return expected_value(term, averaged); });
-        return values;
-    });
-    module.def("encode_report", [](const ShapeFields& shape, const HeaderFields& before,
-                                   const HeaderFields& fields, const ExtraFields& extras,
-                                   const Array<Complex>& values, const Array<double>& rows) {
+    module.def("write_report", [](const ShapeFields& shape, const ExtraFields& extras,
+                                  const Array<Complex>& values, const Array<double>& variances,
+                                  double detectable, double unexplained, bool averaged, int most_bytes,
+                                  const HeaderFields& before, const Array<double>& rows) -> py::object {
         std::vector<TermMemory> memory = to_memory(rows);
-        ReportHeader header = from_fields<ReportHeader>(fields);
-        const auto bytes =
-            encode_report(from_fields<ReportShape>(shape), from_fields<ReportHeader>(before), header,
-                          from_fields<ReportExtras>(extras), sized(values, memory.size()), memory);
-        return py::make_tuple(py::bytes(reinterpret_cast<const char*>(bytes.data()), bytes.size()),
+        ReportHeader header = from_fields<ReportHeader>(before);
+        const Measured measured{sized(values, memory.size()), sized(variances, memory.size()),
+                                detectable, unexplained, averaged};
+        const auto payload = write_report(from_fields<ReportShape>(shape), from_fields<ReportExtras>(extras),
+                                          measured, most_bytes, header, memory);
+        if (!payload)
+            return py::none();
+        return py::make_tuple(py::bytes(std::string(payload->begin(), payload->end())),
                               to_fields(header), to_rows(memory));
     });
     module.def("decode_report", [](const ShapeFields& shape, const HeaderFields& before,
@@ -235,23 +251,22 @@ void bind_filter(py::module_& module)
     filter.attr("UNOBSERVED") = DopplerFilter::unobserved;
     filter.def(py::init(&make_filter))
         .def("state", &state_of)
-        .def("spectra", &spectra_of)
         .def("add",
-             [](DopplerFilter& self, std::int64_t tick, const Array<Sample>& values,
-                const Array<Sample>& slopes, const Array<float>& noise,
-                const std::optional<Array<float>>& hint) {
+             [](DopplerFilter& self, std::int64_t tick, const Array<Complex>& values,
+                const Array<Complex>& slope, const py::object& noise) {
                  const py::ssize_t size = self.coordinates();
-                 Observation observation{tick, to_vector(values, size), to_vector(slopes, size),
-                                         to_vector(noise, size)};
-                 const float* spectra = hint ? sized(*hint, size * DopplerFilter::bins) : nullptr;
-                 const Innovation found =
-                     unlocked([&] { return self.add(std::move(observation), spectra); });
+                 const Complex *first = sized(values, size), *matrix = sized(slope, size * size);
+                 std::vector<float> variances =
+                     py::isinstance<py::float_>(noise) ? std::vector(size, noise.cast<float>()) : to_vector(noise.cast<Array<float>>(), size);
+                 const Innovation found = unlocked([&] {
+                     return self.add(observed(tick, first, matrix, std::move(variances)));
+                 });
                  return py::make_tuple(found.error, found.variance, found.held, found.noise);
              })
-        .def("predict", [](const DopplerFilter& self, double tick, int centre) {
-            Array<Complex> means(self.coordinates());
-            const double variance = self.predict(tick, centre, means.mutable_data());
-            return py::make_tuple(means, variance);
+        .def("predict", [](DopplerFilter& self, std::int64_t tick, int centre) {
+            const auto& [means, variances] = self.predict(tick, centre);
+            return py::make_tuple(Array<Complex>(means.size(), means.data()),
+                                  std::accumulate(variances.begin(), variances.end(), 0.0));
         });
     module.def("tune", [](int index, double value) { tuning[index] = value; });
 }

@@ -4,18 +4,23 @@
 
 #include <complex>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 namespace gr::fddcsi::loop
 {
 
-/// The coordinates of one burst. Powers should be of the order of one in all.
+/// The coordinates of one burst. Their powers should add up to about one.
 struct Observation {
     std::int64_t tick = 0;                   ///< `DopplerFilter::ticks` to a period.
     std::vector<std::complex<float>> values; ///< Up to a common phase and timing.
     std::vector<std::complex<float>> slopes; ///< Their derivatives by the timing.
-    std::vector<float> noise;                ///< Their variances; `unobserved` if there is none.
+    std::vector<float> noise;                ///< Their variances, or `unobserved`.
 };
+
+/// `slope` is the matrix that takes the values to their derivatives by the timing.
+Observation observed(std::int64_t tick, const std::complex<double>* values,
+                     const std::complex<double>* slope, std::vector<float> noise);
 
 /// How a new observation compared with what was expected of it, as sums over the coordinates.
 struct Innovation {
@@ -23,6 +28,11 @@ struct Innovation {
     double variance = 0; ///< That the prediction expected of itself.
     double held = 0;     ///< Against the observation before, noise included.
     double noise = 0;
+};
+
+struct Prediction {
+    std::vector<std::complex<double>> means;
+    std::vector<double> variances;
 };
 
 extern double tuning[32];
@@ -38,34 +48,34 @@ public:
 
     /// `spectra` is [coordinate, bin], with zeros for a coordinate that has none yet.
     DopplerFilter(int coordinates, std::vector<Observation> history, std::vector<float> spectra);
+    DopplerFilter(DopplerFilter&&) noexcept;
+    ~DopplerFilter();
 
-    /// Learns from an observation, which must be newer than the others. `hint` is null, or
-    /// spectra that another band suggests.
-    Innovation add(Observation observation, const float* hint);
+    /// Learns from an observation, which must be newer than the others.
+    Innovation add(Observation observation);
 
-    /// Writes each coordinate's mean, and returns the sum of their variances. Bin g stands for
-    /// (g + n·bins)/bins cycles a period, with the whole n that brings it nearest to `centre` bins.
-    double predict(double tick, int centre, std::complex<double>* means) const;
+    /// Bin g stands for g/bins cycles a period, give or take the whole cycles that bring it nearest
+    /// to the bin `centre`.
+    const Prediction& predict(std::int64_t tick, int centre);
 
     int coordinates() const { return d_coordinates; }
     const std::vector<Observation>& history() const { return d_history; }
     const std::vector<float>& spectra() const { return d_spectra; }
 
 private:
-    struct Lags;
-    struct Gauge;
+    class Regression;
 
-    void predict_each(double tick, int centre, std::complex<double>* means,
-                      double* variances) const;
-    Innovation align(Observation& observation) const;
-    void refresh_spectra(const float* hint);
-    void regress(const Lags& lags, bool learn);
+    Innovation align(Observation& observation);
+    void refresh_spectra();
+    void solve();
 
     int d_coordinates;
     std::vector<Observation> d_history;
     std::vector<float> d_spectra;
-    std::vector<int> d_active;    ///< The coordinates that have any power.
-    std::vector<float> d_weights; ///< For each group of them: R⁻¹x, then R⁻¹.
+    std::unique_ptr<Regression> d_regression;
+    Prediction d_prediction;
+    std::int64_t d_predicted_tick = 0;
+    int d_predicted_centre = 0;
 };
 
 } // namespace gr::fddcsi::loop

@@ -2,6 +2,8 @@
 // The terms that a loop builds a channel from: see docs/theory/loop.md.
 #pragma once
 
+#include <gnuradio/fddcsi/running_mean.h>
+
 #include <complex>
 #include <cstdint>
 #include <memory>
@@ -15,13 +17,14 @@ using Complex = std::complex<double>;
 
 /// What multiplies a path's plane wave to make one of its terms.
 struct TermKind {
+    bool plane; ///< The plane wave itself, on one polarisation.
     bool sloped;                ///< Times `tone_ramp` as well.
     std::vector<double> across; ///< A weight for each antenna.
 };
 
 /// What the terms of all paths in one band share.
 struct TermLayout {
-    std::vector<std::uint8_t> mask; ///< Nonzero on each usable tone.
+    std::vector<std::uint8_t> mask; ///< 1 on each usable tone, and 0 on the rest.
     std::vector<float> tone_ramp;   ///< x: linear, of zero mean and unit power on the usable tones.
     std::vector<int> polarisation;  ///< Of each antenna.
     std::vector<TermKind> kinds;
@@ -30,21 +33,17 @@ struct TermLayout {
     int antennas() const { return static_cast<int>(polarisation.size()); }
 };
 
-/// A path's number, and how much its power counts.
-using Guide = std::pair<int, float>;
-
-/// How to find a channel's timing θ. It maximises Σ weight·|c|² + |referenceᴴ c|² over θ, where c
-/// is `whitening` times the correlations of the terms with exp(jθx) times the channel.
-struct TimingGoal {
-    const Complex* whitening; ///< [term, term], lower triangular.
-    const double* weight;     ///< [term]
-    const Complex* reference; ///< [term], or null.
-    std::vector<Guide> guides;  ///< The paths that the coarse search looks for. With none, θ = 0.
+/// How far to look for a channel's timing θ.
+enum class Search {
+    none,     ///< θ = 0.
+    quick,    ///< By the strongest paths, within an eighth of a symbol.
+    thorough, ///< By many paths alike, at any delay.
 };
 
 struct Alignment {
     double timing = 0;
-    double energy = 0; ///< Of the channel's usable tones. If it is not finite, nothing else is set.
+    double energy = 0; ///< Of the channel's usable tones. If it is not finite, the rest is zero.
+    double explained = 0; ///< The coordinates' energy.
 };
 
 /// Every kind of term for each of some paths, path after path. Channels are [tone, antenna].
@@ -67,8 +66,10 @@ public:
     /// are [kind, term].
     void overlaps(int path, Complex* plain, Complex* sloped) const;
 
-    /// Finds the timing, and writes c at that timing to `coordinates`.
-    Alignment align(const Sample* channel, const TimingGoal& goal, Complex* coordinates) const;
+    /// Writes the coordinates c = whitening · Tᴴ(exp(jθx) · channel), at the timing θ that `memory`
+    /// makes likeliest. `whitening` is [term, term] and lower triangular.
+    Alignment align(const Sample* channel, const Complex* whitening, const CoordinateMemory* memory,
+                    double noise, Search search, Complex* coordinates) const;
 
 private:
     class Planes;
@@ -80,7 +81,7 @@ private:
     std::vector<Complex> moments(const Planes& planes, double timing) const;
     void correlate(const std::vector<Complex>& moments, int order, const TermKind* other,
                    Complex* result) const;
-    double coarse_timing(const Planes& planes, const std::vector<Guide>& guides) const;
+    double coarse_timing(const Planes& planes, const CoordinateMemory* memory, Search search) const;
     void add_path(int path, const Complex* level, const Complex* slope, Planes& planes) const;
 
     std::shared_ptr<const TermLayout> d_layout;

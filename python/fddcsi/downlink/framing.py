@@ -26,6 +26,10 @@ class Framing:
         """How many soundings it tells apart."""
         return 1 << 8 * self.number_bytes
 
+    @property
+    def least_bytes(self) -> int:
+        return 1 + self.number_bytes + self.crc_bytes
+
     def seal(self, sounding: int, payload: bytes, context: int) -> bytes:
         number = sounding.to_bytes(self.number_bytes, "little")
         body = bytes([self.kind << 4 | self.version]) + number + payload
@@ -35,7 +39,7 @@ class Framing:
         """Checks all that can be checked without the context."""
         if not isinstance(data, bytes | bytearray | memoryview):
             raise ValueError(f"the {self.name} must be bytes, not {type(data).__name__}")
-        data, least = bytes(data), 1 + self.number_bytes + self.crc_bytes
+        data, least = bytes(data), self.least_bytes
         if not least <= len(data) <= limits.MAX_MESSAGE_BYTES:
             raise ValueError(
                 f"the {self.name} must be {least} to {limits.MAX_MESSAGE_BYTES} bytes, "

@@ -17,12 +17,10 @@ from .grid import PathGrid, Place
 Vector = NDArray[np.complex128]
 Matrix = NDArray[np.complex128]
 Samples = NDArray[np.complex64]
-Guide = tuple[int, float]
 Powers = NDArray[np.float64]
 Table = tuple[Place, ...]
 
 RIDGE = 1e-4  # λ: keeps near twins apart in single precision, and biases a gain by -80 dB
-GUIDES = 3  # paths that the search for a burst's timing looks for
 
 
 class TermKinds:
@@ -53,7 +51,7 @@ class TermKinds:
         self.plane, self.sloped = kind == 0, kind == 1
         self.count = len(across)
         self._layout = _loop.TermLayout(
-            band.mask, self.ramp, band.array.polarisation, self.sloped.tolist(), self.across
+            band.mask, self.ramp, band.array.polarisation, self.plane.tolist(), self.sloped.tolist(), self.across
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -75,27 +73,6 @@ class TermKinds:
         """[subcarrier]: what undoes the timing that `align` found."""
         angle = np.float32(timing) * self.ramp[tones]
         return (np.cos(angle) + 1j * np.sin(angle)).astype(np.complex64, copy=False)
-
-    def timing_goal(
-        self, power: NDArray[np.float64], known: NDArray[np.bool_], noise: float
-    ) -> tuple[NDArray[np.float64], list[Guide]]:
-        """The weights and guides with which `align` finds the likeliest timing.
-
-        `power` is what each coordinate has had, where that is `known`.
-        """
-        # Whatever lies 30 dB down is as likely a path that the table lacks.
-        weight = power / (power + max(noise, 1e-3 * power.sum(), 1e-300))
-        if not known.all():
-            weight = np.where(known, weight, np.resize(np.where(self.plane, 1, 0.5), len(power)))
-        return weight, self.guides(power, GUIDES if power.any() else 4 * GUIDES)
-
-    def guides(self, power: NDArray[np.float64], most: int, evenly: bool = False) -> list[Guide]:
-        """The strongest paths. Their weights keep two in one direction from changing places."""
-        sums = self.path_sums(power).tolist()
-        exponent = 0.1 if evenly else 0.35
-        strongest = max(sums, default=0) or 1.0
-        order = sorted(range(len(sums)), key=sums.__getitem__, reverse=True)
-        return [(path, (sums[path] / strongest + 1e-4) ** exponent) for path in order[:most]]
 
 
 class Basis:
@@ -143,7 +120,8 @@ class Basis:
         return self.terms.synthesise(self._to_gains @ coordinates)
 
     def coordinates(self, channel: Samples) -> Vector:
-        return self.terms.align(channel, self.whitening, np.zeros(self.size), None, [])[0]
+        nothing = np.zeros((self.size, _loop.COORDINATE_COLUMNS))
+        return self.terms.align(channel, self.whitening, nothing, 0, _loop.Search.NONE)[0]
 
     def with_table(self, table: Table) -> Basis:
         """The basis of another table, which reuses what the two have in common."""
@@ -207,5 +185,9 @@ def power(values: NDArray[Any]) -> NDArray[np.float64]:
     return values.real**2 + values.imag**2
 
 
-def unit_phasor(value: complex) -> complex:
-    return value / abs(value) if value else 1
+def carried_over(rows: NDArray[np.float64], old: Table, new: Table) -> NDArray[np.float64]:
+    """What is remembered of each term, path after path, for another table: zeros for new paths."""
+    if old == new:
+        return rows
+    index = {place: number for number, place in enumerate(old)}
+    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[[index.get(place, -1) for place in new]]

@@ -5,15 +5,21 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _loop  # type: ignore[attr-defined]
-from .basis import Basis, Vector, energy, power
+from .aliases import middle_bin, whole_cycles
+from .basis import Basis, Matrix, Vector, power
+from .uplink import Uplink
 
 Filter = _loop.DopplerFilter
+WINDOW, TICKS, UNOBSERVED = Filter.WINDOW, Filter.TICKS, Filter.UNOBSERVED
 
 _RECENT = 0.2  # weight of the newest report in the running errors
 _JUMP = 10  # times the usual error, from which on the past is of no more use
 _LEAST_JUMP = 0.05  # and the share of the channel
+_ON_TIME = 0.004  # periods; a clock's jitter within this is left out, which costs -38 dB at worst
+_FURTHEST = 1e4  # periods; by then every prediction is zero
 
 
 class Reading(NamedTuple):
@@ -22,6 +28,7 @@ class Reading(NamedTuple):
     time: float
     basis: Basis
     values: Vector
+    energy: float
     noise: float  # of one coordinate, rounding included
     error: float  # of all the coordinates
     missing: float  # outside them
@@ -45,19 +52,10 @@ class Forecast:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _filter=Filter(*state["_filter"]))
 
-    def _restart(self) -> None:
-        nothing = np.zeros((0, self.basis.size))
-        self._filter = Filter(
-            [], nothing, nothing, nothing, np.zeros((self.basis.size, Filter.BINS))
-        )
-        self.count = self._tick = 0
-        self._scale = 1.0
-        self._error = self._variance = self._held = 0.0
-
     @property
     def miss(self) -> float:
         """The share of the channel by which recent predictions have missed the next report."""
-        return min(self._error, self._held)
+        return min(self._error, self._held) / self._energy
 
     def set_period(self, period: float) -> None:
         newest, self.period, self.newest = self.newest, period, None
@@ -65,46 +63,43 @@ class Forecast:
         if newest:
             self.add(newest)
 
-    def history(self) -> tuple[Vector, Any]:
+    def history(self) -> tuple[Matrix, NDArray[np.bool_]]:
         """[reading, coordinate]: the values, and whether each was observed."""
-        _, values, _, noise, *_ = self._filter.state()
-        return values / self._scale, noise < Filter.UNOBSERVED
+        _, values, _, noise, _ = self._filter.state()
+        return values / self._scale, noise < UNOBSERVED
 
     def rebase(self, basis: Basis) -> None:
         if basis is self.basis:
             return
         transfer = self.basis.transfer_to(basis)
         ticks, values, _, noise, spectra = self._filter.state()
-        values = values @ transfer.T
-        shares = power(transfer)
+        values, shares = values @ transfer.T, power(transfer)
         noise = _transferred_noise(shares, noise, values)
-        self._filter = Filter(ticks, values, values @ basis.slope.T, noise, shares @ spectra)
+        spectra = (shares * (shares > 1e-4)) @ spectra
+        self._filter = Filter(ticks, values, values @ basis.slope.T, noise, spectra)
         self.basis = basis
 
     def add(self, reading: Reading) -> None:
         """`reading` must be newer than the others."""
-        values, noise = reading.values, np.full(len(reading.values), reading.noise)
-        steps = (reading.time - self.newest.time) / self.period if self.newest else 0.0
+        steps = self._steps(reading.time) if self.newest else 0.0
         self.newest = reading
-        if not energy(values):
+        energy = reading.energy * self._scale**2
+        if not self.count or steps > WINDOW or not 1e-4 < energy < 1e4:
             self._restart()
-            return
-        if steps > Filter.WINDOW or not self.count or energy(values) * self._scale**2 > 1e3:
-            self._restart()
-            self._scale = energy(values) ** -0.5
-        values, noise = values * self._scale, np.minimum(noise * self._scale**2, 10)
-        if reading.basis.table != self.basis.table:
+            if not reading.energy:
+                return
+            self._scale, energy = reading.energy**-0.5, 1.0
+        values = reading.values * self._scale
+        noise: Any = min(reading.noise * self._scale**2, UNOBSERVED / 2)
+        if reading.basis is not self.basis and reading.basis.table != self.basis.table:
             transfer = reading.basis.transfer_to(self.basis)
             values = transfer @ values
-            noise = _transferred_noise(power(transfer), noise, values)
-        self._tick += max(round(steps * Filter.TICKS), 1)
-        error, variance, held, own = self._filter.add(
-            self._tick, values, self.basis.slope @ values, noise, None
-        )
+            noise = _transferred_noise(power(transfer), np.full(reading.basis.size, noise), values)
+        self._tick += max(round(steps * TICKS), 1)
+        error, variance, held, own = self._filter.add(self._tick, values, self.basis.slope, noise)
         self.count += 1
-        if self.count > 4 and error > max(
-            _JUMP * max(self._error, variance + own), _LEAST_JUMP * energy(values)
-        ):
+        usual = max(self._error, variance + own)
+        if self.count > 4 and error > max(_JUMP * usual, _LEAST_JUMP * energy):
             self._restart()
             self.add(reading)
         elif self.count > 1:
@@ -113,44 +108,57 @@ class Forecast:
             self._error += weight * (max(error - own, error / 4) - self._error)
             self._variance += weight * (variance - self._variance)
             self._held += weight * (max(held - own, held / 4) / max(steps, 0.1) ** 2 - self._held)
+            self._energy += weight * (energy - self._energy)
 
-    def predict(self, time: float, change: float | None) -> tuple[Basis, Vector, float]:
-        """The coordinates at `time`, and the energy of their error.
-
-        `change` is the share by which the uplink changes in a period, if that is known.
-        """
+    def predict(self, time: float, uplink: Uplink) -> tuple[Basis, Vector, float]:
+        """The coordinates at `time`, and the energy of their error."""
         reading = self.newest
         assert reading is not None
-        steps = (time - reading.time) / self.period
-        total = energy(reading.values)
-        if reading.averaged or not self.count:
-            return reading.basis, reading.values, reading.error + reading.missing
-        means, variance = self._filter.predict(
-            self._tick + steps * Filter.TICKS, self._centre(steps)
-        )
-        unit = self._scale**-2
-        if self.count > 2 and self._error <= self._held:
-            error = variance * self._error / self._variance
+        steps, unit = self._steps(time), self._scale**-2
+        if self.count > 2 and self._error <= self._held and not reading.averaged:
+            means, variance, doubt = self._filtered(steps, uplink)
+            # The filter's own variance is scaled by how it has fared, while it knows anything.
+            error = variance * self._error / self._variance if self._variance else variance
+            error = max(error, variance - self._energy / 10) + doubt
             return self.basis, means / self._scale, error * unit + reading.missing
-        if self.count > 1:
-            moved = self._held * unit * steps**2
+        if uplink.still:  # a drift may have gone unnoticed for as long as it has been watched
+            moved = reading.error / uplink.steady_soundings**2
+        elif self.count > 1 and not reading.averaged:
+            moved = max(self._held * unit - reading.error, self._held * unit / 4)
         else:
-            moved = variance * unit if change is None else change * total * steps**2
-        error = max(min(moved, 2 * total), reading.error)
+            moved = reading.energy * (1 if uplink.change is None else uplink.change)
+        error = reading.error + min(moved * steps**2, 2 * reading.energy)
         return reading.basis, reading.values, error + reading.missing
 
-    def _centre(self, steps: float) -> int:
-        """The bin in the middle of the Dopplers. Whole periods ahead, an alias does as well."""
-        if abs(steps - round(steps)) < 0.01:
-            return 0
-        pooled = np.sqrt(self._filter.spectra().sum(axis=0))
-        circle = np.exp(2j * np.pi * np.arange(Filter.BINS) / Filter.BINS)
-        return round(np.angle(pooled @ circle) / (2 * np.pi) * Filter.BINS)
+    def _filtered(self, steps: float, uplink: Uplink) -> tuple[Vector, float, float]:
+        """The means, their variance, and the energy that is in doubt because Dopplers alias."""
+        tick = self._tick + round(steps * TICKS)
+        if steps == round(steps):  # an alias then does as well as the true Doppler
+            return *self._filter.predict(tick, 0), 0.0
+        ticks, values, _, _, spectra = self._filter.state()
+        centre = middle_bin(spectra)
+        means, variance = self._filter.predict(tick, centre)
+        cycles, doubt = whole_cycles(np.array(ticks) / TICKS, values, spectra, centre, uplink, self.basis, self.period)
+        turn = np.exp(2j * np.pi * cycles * steps)
+        return means * turn, variance, doubt * 4 * np.sin(np.pi * steps) ** 2
+
+    def _steps(self, time: float) -> float:
+        """Periods from the newest reading."""
+        assert self.newest is not None
+        steps = min(max((time - self.newest.time) / self.period, -_FURTHEST), _FURTHEST)
+        return round(steps) if abs(steps - round(steps)) < _ON_TIME else steps
+
+    def _restart(self) -> None:
+        nothing, spectra = np.zeros((0, self.basis.size)), np.zeros((self.basis.size, Filter.BINS))
+        self._filter = Filter([], nothing, nothing, nothing, spectra)
+        self.count = self._tick = 0
+        self._scale = self._energy = 1.0
+        self._error = self._variance = self._held = 0.0
 
 
 def _transferred_noise(shares: Any, noise: Any, values: Vector) -> Any:
     """The variances in another basis. What lies much outside the old one was not observed."""
-    observed = noise < Filter.UNOBSERVED
+    observed = noise < UNOBSERVED
     outside = np.maximum(1 - observed @ shares.T, 0)
     variance = (noise * observed) @ shares.T + outside * power(values)
-    return np.where(outside < 0.2, variance, Filter.UNOBSERVED)
+    return np.where(outside < 0.2, variance, UNOBSERVED)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 from ..core.link import Link
-from .basis import GUIDES, Basis, Guide, Samples, TermKinds, Vector, energy
-from .messages import EMPTY, MAX_FOUND, Codec, Request, State, past_powers, reported, variance
-from .pilot_fit import PILOTS_PER_TERM, PathSearch, PilotFit
+from ..downlink.report import checked_pilots
+from .basis import Basis, Samples, Table, TermKinds, energy
+from .messages import EMPTY, MAX_FOUND, Codec, Request, State, variance
+from .pilot_fit import PILOTS_PER_TERM, PathSearch, PilotFit, threshold
 from .pilots import Pilots
-from .running_mean import RunningMean
+from .running_mean import Aligned, RunningMean
+from .search_timer import SearchTimer
 
-SEARCH_INTERVAL = 4  # soundings between searches, while nothing is found
+_RANGE = 1e15  # of the pilots' energy either side of one, within which single precision does
 _SEARCH_ROUNDS = 3
 _DEVIATIONS = 5  # by which a burst must fit worse than the last to be searched at once
 _BYTES_PER_FOUND_PATH = 12  # of a budget, so that its place takes no more than a third
@@ -29,17 +30,22 @@ class Heard:
 
     Attributes:
         unit: What the values are to be multiplied by. The work is done near unit power.
+        explained: The scores' energy.
         leftover: What the fit leaves in one pilot.
         noise: The noise in one pilot, if a mean tells it from the paths that the table lacks.
     """
 
     def __init__(
-        self, fit: PilotFit, samples: Samples, scores: Vector, unit: float, timing: float = 0.0
+        self, fit: PilotFit, samples: Samples, total: float, unit: float, found: Aligned | None = None
     ) -> None:
-        self.fit, self.scores, self.unit = fit, scores, unit
-        self._samples, self._timing = samples, timing
-        total = energy(samples)
-        self.leftover = max(total - energy(scores), _PRECISION * total) / fit.freedom
+        """`total` is the energy of `samples`. They are at the table's timing unless `found`."""
+        self.fit, self.unit, self._samples = fit, unit, samples
+        if found:
+            self.scores, self._timing, _, self.explained = found
+        else:
+            self.scores, self._timing = fit.scores(samples), 0.0
+            self.explained = energy(self.scores)
+        self.leftover: float = max(total - self.explained, _PRECISION * total) / fit.freedom
         self.noise: float | None = None
 
     @cached_property
@@ -51,8 +57,16 @@ class Heard:
         turn = self.fit.basis.kinds.retimed(self._timing, pilots.tones)
         return (self._samples.reshape(-1, len(turn)) * turn).ravel()
 
+    def missing(self) -> tuple[float, float]:
+        """The least energy of a path that a search would find, and that known to be left out."""
+        fit = self.fit
+        in_channel = self.unit**2 / fit.gain  # of a pilot's power, for a term without a beam
+        detectable = threshold(fit.pilots.count, 1) * self.leftover / fit.pilots.everywhere
+        excess = 0 if self.noise is None else self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise
+        return detectable * in_channel, max(excess, 0) * fit.pilots.count * in_channel
+
     def with_fit(self, fit: PilotFit) -> Heard:
-        heard = Heard(fit, self.received, fit.scores(self.received), self.unit)
+        heard = Heard(fit, self.received, energy(self.received), self.unit)
         heard.noise = self.noise
         return heard
 
@@ -66,71 +80,81 @@ class Listener:
         self._link, self._codec, self._kinds = link, codec, kinds
         self._fit = PilotFit(Basis(kinds), pilots)
         self._search: PathSearch | None = None
-        self._until_search, self._leftover, self._unit = 0, 0.0, 1.0
-        self._mean: RunningMean | None = None
-        self._mean_received = np.zeros(0, np.complex64)
-        self._noise = 0.0
+        self._leftover = self._noise = 0.0
+        self._unit = 1.0
+        self._mean, self._timer = RunningMean(), SearchTimer()
+        self._mean_received: Samples | None = None
+        self._averaged_bursts = 0
         self.disturbed = False
 
-    def hear(self, base: State, request: Request, pilots: Pilots, values: NDArray[Any]) -> Heard:
-        peak = float(abs(values).max())
-        if base is EMPTY or not 1e-6 < peak / self._unit < 1e6:
-            self._unit, self._mean, self._leftover = peak or 1.0, None, 0.0
-        self._refit(request, pilots)
-        heard = self._aligned(base, request, (values / self._unit).astype("c8", copy=False))
-        if request.still:
-            heard = self._averaged(heard)
-        self._until_search = -1 if self.disturbed else self._until_search - 1
-        return self._searched(heard, base, request) if self._until_search < 0 else heard
-
-    def _refit(self, request: Request, pilots: Pilots) -> None:
+    def hear(self, base: State, request: Request, pilots: Pilots, received: ArrayLike) -> Heard:
+        samples, total = self._in_units(received, pilots.count)
         fit = self._fit
-        if fit.pilots is not pilots:
-            fit, self._mean = PilotFit(fit.basis.with_table(request.table), pilots), None
-        if not request.still:
-            self._mean = None
-        self._adopt(fit.with_table(request.table))
+        if fit.pilots is not pilots or fit.basis.table != request.table:
+            self._refit(request.table, pilots)
+        if base is EMPTY:
+            self._mean, self._timer, self._leftover = RunningMean(self._fit.basis.size), SearchTimer(), 0.0
+        heard = self._aligned(samples, total)
+        rotation = self._mean.add(heard.scores, heard.leftover, _FAINTEST * heard.explained)
+        if request.still:
+            heard = self._averaged(heard, rotation)
+        else:
+            self._mean_received = None
+        return self._searched(heard, base, request) if self._timer.due(self.disturbed) else heard
+
+    def _in_units(self, received: ArrayLike, count: int) -> tuple[Samples, float]:
+        """The pilots in single precision, and their energy. The unit changes only if it must."""
+        values = np.asarray(received)
+        usual = values.dtype == np.complex64 and values.shape == (count,) and self._unit == 1
+        if usual and 1 / _RANGE < (total := energy(values)) < _RANGE:
+            return values, total
+        values = checked_pilots(values, count)
+        peak = float(abs(values).max()) or 1.0
+        if not 1 / _RANGE < (peak / self._unit) ** 2 * count < _RANGE:
+            self._unit, self._leftover = peak, 0.0
+            self._mean = RunningMean(self._fit.basis.size)
+        samples = (values / self._unit).astype(np.complex64)
+        return samples, energy(samples)
+
+    def _refit(self, table: Table, pilots: Pilots) -> None:
+        if self._fit.pilots is pilots:
+            self._adopt(self._fit.with_table(table))
+        else:
+            self._mean_received = None
+            self._adopt(PilotFit(self._fit.basis.with_table(table), pilots))
 
     def _adopt(self, fit: PilotFit) -> None:
-        if self._mean and fit is not self._fit:
-            self._mean.rebase(fit.scores(self._mean_received), self._mean.count)
+        mean = None if self._mean_received is None else fit.scores(self._mean_received)
+        if mean is not None:
+            self._mean.count = self._averaged_bursts
+        self._mean.restart(self._fit.basis.table, fit.basis.table, self._kinds.count, mean)
         self._fit = fit
 
-    def _aligned(self, base: State, request: Request, received: Samples) -> Heard:
-        fit, memory = self._fit, self._codec.memory(base, request.table)
-        past, noise = past_powers(memory), variance(base.levels.noise)
-        weight, guides = self._kinds.timing_goal(past, reported(memory), noise)
-        reference = self._mean.reference() if self._mean else None
-        projection = fit.pilots.back_project(received)
-
-        def by(guides: list[Guide]) -> Heard:
-            terms = fit.basis.terms
-            scores, timing, _ = terms.align(projection, fit.whitening, weight, reference, guides)
-            return Heard(fit, received, scores, self._unit, timing)
-
-        heard, usual = by(guides), self._leftover
+    def _aligned(self, samples: Samples, total: float) -> Heard:
+        fit, usual = self._fit, self._leftover
+        inputs = fit.basis.terms, fit.whitening, fit.pilots.back_project(samples)
+        heard = Heard(fit, samples, total, self._unit, self._mean.align(*inputs))
         self.disturbed = heard.leftover > usual * (1 + _DEVIATIONS / fit.freedom**0.5)
-        if self.disturbed and base is not EMPTY:  # the guides may have faded
-            other = by(self._kinds.guides(past, 4 * GUIDES, evenly=True))
+        if self.disturbed and usual:  # the strongest paths may have faded
+            other = Heard(fit, samples, total, self._unit, self._mean.align(*inputs, thorough=True))
             if other.leftover < (heard.leftover + usual) / 2:
                 heard = other
         self._leftover = heard.leftover
         return heard
 
-    def _averaged(self, burst: Heard) -> Heard:
-        mean, tolerance = self._mean, _FAINTEST * energy(burst.scores)
-        rotation = mean.add(burst.scores, burst.leftover, tolerance) if mean else None
-        if not mean or rotation is None:
-            self._mean, self._mean_received = RunningMean(burst.scores), burst.received
+    def _averaged(self, burst: Heard, rotation: complex) -> Heard:
+        """The mean is kept of the pilots themselves, so that weak paths rise out of their noise."""
+        if self._mean_received is None or self._mean.count == 1:
+            steady = self._mean.count > 1
+            self._mean_received = burst.received * np.complex64(rotation if steady else 1)
+            self._averaged_bursts = 1
             return burst
+        self._averaged_bursts = bursts = min(self._averaged_bursts + 1, self._mean.count)
         news = burst.received * np.complex64(rotation) - self._mean_received
-        self._mean_received = self._mean_received + news / np.float32(mean.count)
-        noise = energy(news) / len(news) * (1 - 1 / mean.count)
-        self._noise += (noise - self._noise) / (mean.count - 1)
-        heard = Heard(
-            burst.fit, self._mean_received, burst.fit.scores(self._mean_received), self._unit
-        )
-        heard.noise = self._noise / mean.count
+        self._mean_received = mean = self._mean_received + news * np.float32(1 / bursts)
+        self._noise += (energy(news) / len(news) * (1 - 1 / bursts) - self._noise) / (bursts - 1)
+        heard = Heard(burst.fit, mean, energy(mean), self._unit)
+        heard.noise = self._noise / bursts
         return heard
 
     def _searched(self, heard: Heard, base: State, request: Request) -> Heard:
@@ -152,9 +176,8 @@ class Listener:
             if wider.basis.size == fit.basis.size:
                 break
             fit = wider
+        self._timer.searched(found=fit is not heard.fit)
         if fit is heard.fit:
-            self._until_search = SEARCH_INTERVAL - 1
             return heard
-        self._until_search = 0
         self._adopt(fit)
         return heard.with_fit(fit)

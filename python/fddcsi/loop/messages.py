@@ -8,6 +8,7 @@ from __future__ import annotations
 import struct
 import zlib
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ..core.link import Link
 from ..downlink.announcement import MAX_FEEDBACK_BYTES
 from ..downlink.digits import DigitReader, Digits, DigitWriter
 from ..downlink.framing import LOOP_ANNOUNCEMENT, LOOP_REPORT
-from .basis import Table, TermKinds, Vector, power
+from .basis import Table, TermKinds, Vector, carried_over, power
 from .pilots import MAX_SYMBOLS
 
 Memory = NDArray[np.float64]  # a row for each term: the fields of TermMemory in gain_coder.h
@@ -27,6 +28,7 @@ Memory = NDArray[np.float64]  # a row for each term: the fields of TermMemory in
 MAX_TERMS = 256  # of a table; a path's terms are never split
 MAX_FOUND = 8  # paths that one report adds
 NO_BASE = 0
+_HEADER_BYTES = 3  # of a report, on top of its budget, which with the framing makes 8
 IGNORE, WATCH, MEASURE = range(3)  # the chains: not at all; now and then; in every burst
 
 
@@ -54,6 +56,16 @@ class Extras(NamedTuple):
     chain_fields: Sequence[int] = ()  # a run of a measurement of the transmit chains
 
 
+class Measured(NamedTuple):
+    """What a report is written from, as in report_writer.h."""
+
+    values: Vector
+    variances: NDArray[np.float64]
+    detectable: float
+    unexplained: float
+    averaged: bool
+
+
 class Levels(NamedTuple):
     """A report's header. `variance` turns a level into a power."""
 
@@ -63,12 +75,9 @@ class Levels(NamedTuple):
     averaged: bool = False
 
 
+@cache
 def variance(level: int) -> float:
     return _loop.amplitude(level) ** 2
-
-
-def level(power: float) -> int:
-    return _loop.nearest_level(power**0.5)
 
 
 class State(NamedTuple):
@@ -76,7 +85,7 @@ class State(NamedTuple):
 
     request: Request = Request()
     levels: Levels = Levels()
-    memory: Memory = np.zeros((0, _loop.MEMORY_COLUMNS))
+    memory: Memory = np.zeros((0, _loop.TERM_COLUMNS))
     digest: int = 0
 
     @property
@@ -95,10 +104,6 @@ def last_values(memory: Memory) -> Vector:
 
 def past_powers(memory: Memory) -> NDArray[np.float64]:
     return np.maximum(memory[:, 4], power(last_values(memory)))
-
-
-def reported(memory: Memory) -> NDArray[np.bool_]:
-    return memory[:, 6] > 0
 
 
 EMPTY = State()
@@ -168,28 +173,24 @@ class Codec:
         """The base's memory of each term of `table`, which is zeros for a new path."""
         if table == base.request.table:
             return base.memory
-        index = {place: number for number, place in enumerate(base.request.table)}
-        shape = -1, self._kinds.count, _loop.MEMORY_COLUMNS
-        rows = np.concatenate([base.memory.reshape(shape), np.zeros((1, *shape[1:]))])
-        return rows[[index.get(place, -1) for place in table]].reshape(-1, _loop.MEMORY_COLUMNS)
+        rows = base.memory.reshape(-1, self._kinds.count, _loop.TERM_COLUMNS)
+        return carried_over(rows, base.request.table, table).reshape(-1, _loop.TERM_COLUMNS)
 
-    def report_payload(
-        self, base: State, request: Request, extras: Extras, levels: Levels, values: Vector
-    ) -> tuple[bytes, State]:
-        """The state lacks its digest until `seal_report`."""
-        table = request.table + extras.found
+    def report(
+        self, number: int, announcement: bytes, base: State, request: Request, extras: Extras, measured: Measured
+    ) -> tuple[bytes, State] | None:
+        """The report and the state after it, or None if nothing fits the budget."""
+        table, budget = request.table + extras.found, request.settings.budget
         fields = [field for place in extras.found for field in place], *extras[1:]
-        payload, header, memory = _loop.encode_report(
-            self._shape(request), base.levels, levels, fields, values, self.memory(base, table)
-        )
-        return payload, State(_with_table(request, table), Levels(*header), memory)
-
-    def seal_report(
-        self, number: int, announcement: bytes, base: State, payload: bytes, state: State
-    ) -> tuple[bytes, State]:
+        most = budget and budget + _HEADER_BYTES
+        memory = self.memory(base, table)
+        written = _loop.write_report(self._shape(request), fields, *measured, most, base.levels, memory)
+        if written is None:
+            return None
+        payload, header, memory = written
         context = _context(announcement, base)
         report = LOOP_REPORT.seal(number, payload, context)
-        return report, State(*state[:3], _digest(report, context))
+        return report, State(_with_table(request, table), Levels(*header), memory, _digest(report, context))
 
     def lost_report(self, number: int, announcement: bytes) -> bytes:
         """Says that the user does not hold the announcement's base."""

@@ -52,6 +52,7 @@ class PilotFit:
         self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
         ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
         self.whitening: Matrix = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
+        self.crowded = basis.size > _CROWDED * pilots.count
         self.freedom: int = max(pilots.count - basis.size, 1)
 
     @cached_property
@@ -68,16 +69,15 @@ class PilotFit:
     def _noise_gains(self) -> Powers:
         return power(self.to_coordinates).sum(axis=1)
 
-    def coordinates(self, scores: Vector, noise: float, past: Powers) -> tuple[Vector, Powers]:
-        """Unbiased estimates and their variances, given a pilot's `noise` and the `past` powers.
+    def coordinates(self, scores: Vector, noise: float) -> tuple[Vector, Powers]:
+        """Their least-squares estimates and variances, given the `noise` in one pilot."""
+        return self.to_coordinates @ scores, noise * self._noise_gains
 
-        With few pilots for a term, the terms disturb each other. Most are nearly empty, though, so
-        each is estimated with a learnt prior on all the others.
-        """
-        plain = self.to_coordinates @ scores
-        values, variances = plain, noise * self._noise_gains
-        if self.basis.size < _CROWDED * self.pilots.count or not noise:
-            return values, variances
+    def coordinates_with_prior(self, scores: Vector, noise: float, past: Powers) -> tuple[Vector, Powers]:
+        """With few pilots for a term, the terms disturb each other. Most are nearly empty, though,
+        so each is estimated with a learnt prior on all the others, which leaves it unbiased."""
+        values, variances = self.coordinates(scores, noise)
+        plain = values
         for _ in range(_PRIOR_ROUNDS):
             prior = (
                 np.maximum(power(values) - T["sure"] * variances, past / 2) + T["base"] * variances

@@ -20,7 +20,7 @@ from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
 T = dict(noise=3, worth=4, prune=2.0)
-_PRUNING_INTERVAL = 8  # reports
+_PRUNING_INTERVAL = 12  # reports
 _WAVEFRONT_INTERVAL = 32  # soundings
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
@@ -78,7 +78,7 @@ class Session:
         """True if the scene is new."""
         least = 0.0 if bits is None else 2.0 ** -min(bits / 8 + 3, 60)
         self._room = min(room, self.most_paths)
-        fresh = self.uplink.hear(sounding, self._room, self._least or least, self._tolerance)
+        fresh = self.uplink.hear(sounding, time, self._room, self._least or least, self._tolerance)
         if fresh:
             self.start_afresh()
         self._follow_period(time)
@@ -108,7 +108,7 @@ class Session:
         self._time = time
 
     def predict(self, time: float) -> tuple[Basis, Vector, float]:
-        return self.forecast.predict(time, self.uplink.change)
+        return self.forecast.predict(time, self.uplink)
 
     def order_table(self) -> Table:
         """Puts the paths that the user has first and in its order, as an announcement needs."""
@@ -152,7 +152,7 @@ class Session:
         if exchange is None:
             return None
         report = bytes(report)
-        if report == self.codec.lost_report(number, exchange.announcement):
+        if len(report) == LOOP_REPORT.least_bytes and report == self.codec.lost_report(number, exchange.announcement):
             if exchange.count > self._base_count:
                 self._base, self._base_count = EMPTY, exchange.count
             return None
@@ -179,7 +179,7 @@ class Session:
     def _learn(self, exchange: Exchange, reading: Reading, state: State) -> None:
         if exchange.count > self._base_count:
             self._base, self._base_count = state, exchange.count
-        total = energy(reading.values)
+        total = reading.energy
         if total:
             self._least = T["worth"] * variance(state.levels.step) / exchange.sent.gain**2 / total
             self._tolerance = max(reading.error / total / 30, 1e-5)
@@ -237,12 +237,13 @@ class Session:
 
 def _reading(exchange: Exchange, state: State) -> Reading:
     gain, levels = exchange.sent.gain, state.levels
-    values = state.values / gain
+    values = state.values if gain == 1 else state.values / gain
     noise = (variance(levels.noise) + variance(levels.step) / 5) / gain**2
     return Reading(
         exchange.time,
         exchange.basis.with_table(state.request.table),
         values,
+        energy(values),
         noise,
         noise * int(np.count_nonzero(values)),
         variance(levels.missing) / gain**2,

@@ -19,7 +19,7 @@ from ..downlink.announcement import MAX_FEEDBACK_BYTES
 from ..downlink.plan import check_link
 from ..downlink.reconstruction import with_verdict
 from ..estimation.options import checked_options
-from .basis import Basis, Samples, Table, TermKinds, Vector, energy
+from .basis import Basis, Samples, Table, TermKinds, Vector
 from .chains import Chains, Sent
 from .grid import PathGrid
 from .messages import Settings
@@ -211,7 +211,7 @@ class StationBase:
         channel = basis.channel(values)
         if exchange.sent.response is not None:
             channel *= exchange.sent.response
-        total = energy(reading.values) + reading.missing
+        total = reading.energy + reading.missing
         if not reading.error:
             return with_verdict(channel, 0.0, True)
         # What the uplink's paths leave unexplained, the downlink's leave too.

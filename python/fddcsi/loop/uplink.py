@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from typing import Any
 
@@ -9,11 +10,12 @@ import numpy as np
 
 from ..core.link import Link
 from ..estimation import PathEstimator, Paths
-from .basis import GUIDES, Basis, Guide, Matrix, Samples, Table, TermKinds, Vector, energy, power
+from .basis import Basis, Matrix, Samples, Table, TermKinds, Vector, energy, power
 from .grid import PathGrid
-from .running_mean import RunningMean
+from .running_mean import Aligned, RunningMean
+from .search_timer import SearchTimer
 
-SEARCH_INTERVAL = 4  # soundings between searches, while nothing is found
+_DEVIATIONS = 6  # by which a sounding must fit worse than the last to be searched at once
 NEW_SCENE = 0.08  # share of the channel that suddenly fits no known path
 _MOST_AT_ONCE = 8  # paths that a search of the residual adds
 _DETECTION = 6  # a candidate's energy over the noise's; the estimator has tested it already
@@ -25,6 +27,8 @@ class Uplink:
     """Attributes:
     basis: Of the table of paths.
     unexplained: The share of the newest sounding that no path explains, beyond its noise.
+    still: The channel has not changed for some soundings.
+    disturbed: The newest sounding fitted the table clearly worse than the one before.
     change: The share by which it differed from the one before, beyond the noise; None at first.
     """
 
@@ -42,17 +46,18 @@ class Uplink:
     def forget(self) -> None:
         self.basis = Basis(self._kinds)
         self.history: deque[Vector] = deque(maxlen=_KEPT_SOUNDINGS)
+        self.times: deque[float] = deque(maxlen=_KEPT_SOUNDINGS)
         self.noise = self.unexplained = self.signal = self._leftover = 0.0
         self.change: float | None = None
-        self._power, self._known = np.zeros(0), np.zeros(0, bool)
-        self._mean: RunningMean | None = None
-        self._until_search, self._still_after = 0, _STILL_AFTER[0]
+        self.still = False
+        self._mean, self._timer = RunningMean(), SearchTimer()
+        self._still_after = _STILL_AFTER[0]
 
     @property
-    def still(self) -> bool:
-        return self._mean is not None and self._mean.count >= self._still_after
+    def steady_soundings(self) -> int:
+        return self._mean.count
 
-    def hear(self, sounding: Samples, room: int, least: float, tolerance: float) -> bool:
+    def hear(self, sounding: Samples, time: float, room: int, least: float, tolerance: float) -> bool:
         """Follows a sounding, and adds to the table. True if it is of a new scene.
 
         Args:
@@ -60,41 +65,28 @@ class Uplink:
             least: A path must bring this share of the channel.
             tolerance: A change by this share does not count as motion.
         """
-        weight, guides = self._kinds.timing_goal(self._power, self._known, self.noise)
-        coordinates, timing, total = self._aligned(sounding, weight, guides)
-        if not np.isfinite(total):
-            raise ValueError("the sounding holds NaN or infinity on a usable tone")
-        self.sounding, self._paths, leftover = sounding, None, total - energy(coordinates)
-        usual = self._leftover * (1 + 6 / self._kinds.cells**0.5) + self._floor * total
-        self.disturbed = leftover > usual
-        if self.disturbed:
-            self._until_search = 0
-            other = self._aligned(
-                sounding, weight, self._kinds.guides(self._power, 4 * GUIDES, evenly=True)
-            )
-            if total - energy(other[0]) < (leftover + self._leftover) / 2:
-                coordinates, timing, _ = other
-            leftover = total - energy(coordinates)
-        fresh = not self.history
-        if fresh or leftover - self._leftover > NEW_SCENE / 2 * (total - self._leftover):
-            paths = self.paths()
-            unfound = paths.residual_power * self._kinds.cells
-            usual = 2 * self.unexplained * total
-            fresh = fresh or leftover - unfound > NEW_SCENE * (total - unfound) + usual
+        coordinates, timing, total, explained = self._aligned(sounding)
+        self.sounding, self._paths = sounding, None
+        fresh = not self.history or (self.disturbed and self._is_new(total, total - explained))
+        searched = fresh or self._timer.due(self.disturbed)
+        if searched:
             if fresh:
                 self.forget()
-                coordinates = self._extended(sounding, paths, np.zeros(0, complex), room, least)
-                self._until_search = 1
-            self.noise = paths.noise_variance
-        self._until_search -= 1
-        searched = self._until_search < 0
-        if searched:
-            retimed = sounding * self._kinds.retimed(timing)[:, None]
-            paths = self._residual_estimator.estimate(retimed - self.basis.channel(coordinates))
+                paths, coordinates = self.paths(), np.zeros(0, complex)
+            else:
+                sounding = sounding * self._kinds.retimed(timing)[:, None]
+                paths = self._residual_estimator.estimate(sounding - self.basis.channel(coordinates))
             size = len(coordinates)
-            coordinates = self._extended(retimed, paths, coordinates, room, least)
-            self._until_search = SEARCH_INTERVAL - 1 if len(coordinates) == size else 0
-        self._record(coordinates, total, tolerance, searched or fresh)
+            coordinates = self._extended(sounding, paths, coordinates, room, least)
+            self._timer.searched(found=len(coordinates) > size)
+            explained = energy(coordinates)
+            # The estimator has just told this very sounding's noise from the rest.
+            excess = max(total - explained - self.noise * self._kinds.cells, 0)
+            self.unexplained = excess / (excess + explained) if excess else 0.0
+        self.signal, self._leftover = explained, max(total - explained, 0)
+        if explained:
+            self._remember(coordinates, tolerance)
+            self.times.append(time)
         return fresh
 
     def paths(self) -> Paths:
@@ -111,18 +103,29 @@ class Uplink:
 
     def _move_to(self, basis: Basis, transfer: Matrix) -> None:
         self.basis = basis
-        shares = power(transfer)
-        self._power, self._known = shares @ self._power, shares @ self._known > 0.999
+        self._mean.transfer(transfer)
         self.history = deque((transfer @ each for each in self.history), _KEPT_SOUNDINGS)
-        if self._mean:
-            counts = np.where(self._known, shares @ self._mean.counts, 0)
-            self._mean.rebase(transfer @ self._mean.value, counts)
 
-    def _aligned(
-        self, sounding: Samples, weight: Any, guides: list[Guide]
-    ) -> tuple[Vector, float, float]:
-        reference = self._mean.reference() if self._mean and self._mean.count > 1 else None
-        return self.basis.terms.align(sounding, self.basis.whitening, weight, reference, guides)
+    def _aligned(self, sounding: Samples) -> Aligned:
+        terms, whitening = self.basis.terms, self.basis.whitening
+        found = self._mean.align(terms, whitening, sounding)
+        if not math.isfinite(found.energy):
+            raise ValueError("the sounding holds NaN or infinity on a usable tone")
+        leftover = found.energy - found.explained
+        margin = self._leftover * _DEVIATIONS / self._kinds.cells**0.5 + self._floor * found.energy
+        self.disturbed = leftover > self._leftover + margin
+        if self.disturbed:  # the strongest paths may have faded
+            other = self._mean.align(terms, whitening, sounding, thorough=True)
+            if other.energy - other.explained < (leftover + self._leftover) / 2:
+                return other
+        return found
+
+    def _is_new(self, total: float, leftover: float) -> bool:
+        """Whether a search from nothing explains clearly more than the table does."""
+        if leftover - self._leftover < NEW_SCENE / 2 * (total - self._leftover):
+            return False
+        unfound = self.paths().residual_power * self._kinds.cells
+        return leftover - unfound > NEW_SCENE * (total - unfound) + 2 * self.unexplained * total
 
     def _extended(
         self, sounding: Samples, paths: Paths, coordinates: Vector, room: int, least: float
@@ -146,24 +149,11 @@ class Uplink:
         self._move_to(basis, np.eye(basis.size, self.basis.size, dtype=complex))
         return wider if basis is trial else basis.coordinates(sounding)
 
-    def _record(self, coordinates: Vector, total: float, tolerance: float, searched: bool) -> None:
-        self.signal = explained = energy(coordinates)
-        self._leftover = max(total - explained, 0)
-        if searched:  # the estimator has then told this very sounding's noise from the rest
-            excess = max(self._leftover - self.noise * self._kinds.cells, 0)
-            self.unexplained = excess / (excess + explained) if excess else 0.0
-        if not explained:
-            return
-        noise = self._leftover / max(self._kinds.cells - len(coordinates), 1)
-        powers, known = power(coordinates), self._known
-        if self.history:
-            last = self.history[-1]
-            moved = powers @ known + energy(last) - 2 * abs(np.vdot(coordinates, last))
-            self.change = max(moved - 2 * noise * len(last), 0) / explained
-        self._power = np.where(known, self._power + 0.25 * (powers - self._power), powers)
-        self._known = np.ones(len(powers), bool)
+    def _remember(self, coordinates: Vector, tolerance: float) -> None:
+        mean, noise = self._mean, self._leftover / max(self._kinds.cells - len(coordinates), 1)
+        mean.add(coordinates, noise, tolerance * self.signal)
+        self.change = mean.change / self.signal if self.history else None
         self.history.append(coordinates)
-        if not self._mean or self._mean.add(coordinates, noise, tolerance * explained) is None:
-            if self.still:
-                self._still_after = min(2 * self._still_after, _STILL_AFTER[1])
-            self._mean = RunningMean(coordinates)
+        if self.still and mean.count == 1:
+            self._still_after = min(2 * self._still_after, _STILL_AFTER[1])
+        self.still = mean.count >= self._still_after

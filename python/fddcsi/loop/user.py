@@ -8,13 +8,12 @@ from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink.plan import check_link
 from ..downlink.report import checked_pilots
-from .basis import TermKinds
+from .basis import Powers, TermKinds, Vector
 from .chain_report import ChainReporter
 from .grid import PathGrid
-from .listener import Listener
-from .messages import EMPTY, NO_BASE, Codec, Extras, Request, State
+from .listener import Heard, Listener
+from .messages import EMPTY, NO_BASE, Codec, Extras, Measured, Request, State, past_powers
 from .pilots import PilotLayout, Pilots, most_symbols
-from .report_writer import write_report
 
 KEPT_STATES = 160  # more than the station may have soundings under way
 
@@ -55,19 +54,26 @@ class UserLoop:
         if base is None:
             return self._codec.lost_report(number, bytes(announcement))
         pilots = self._pilots_of(request)
-        values = checked_pilots(received, pilots.count)
         if not pilots.count:
+            checked_pilots(received, 0)
             return b""
-        heard = self._listener.hear(base, request, pilots, values)
+        heard = self._listener.hear(base, request, pilots, received)
         found = heard.fit.basis.table[len(request.table) :]
         extras = Extras(found, *self._chains.next_run(request, heard, self._listener.disturbed))
-        written = write_report(self._codec, base, request, heard, extras)
+        measured = Measured(*self._coordinates(heard, base), *heard.missing(), heard.noise is not None)
+        written = self._codec.report(number, bytes(announcement), base, request, extras, measured)
         if written is None:
             return b""
-        payload, state = written
-        report, state = self._codec.seal_report(number, bytes(announcement), base, payload, state)
+        report, state = written
         self._states.put(state.name, state)
         return report
+
+    def _coordinates(self, heard: Heard, base: State) -> tuple[Vector, Powers]:
+        fit, noise = heard.fit, heard.leftover * heard.unit**2
+        scores = heard.scores if heard.unit == 1 else heard.scores * heard.unit
+        if not (fit.crowded and noise):
+            return fit.coordinates(scores, noise)
+        return fit.coordinates_with_prior(scores, noise, past_powers(self._codec.memory(base, fit.basis.table)))
 
     def _read(self, announcement: bytes) -> tuple[int, State | None, Request]:
         number, name, changes = self._codec.open_announcement(announcement)
