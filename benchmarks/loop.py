@@ -36,7 +36,9 @@ def measure(link: fddcsi.Link, seed: int, soundings: int) -> dict[str, np.ndarra
     for pilot_type in (1, 2):
         run = fddcsi.run_stream(link, SCENE, soundings, SNR_DB, seed=seed, pilot_type=pilot_type)
         seconds = run.station_seconds + run.user_seconds
-        rows[f"stream, type {pilot_type}"] = np.column_stack([seconds, run.nmse_at_use_db])[SETTLING:]
+        rows[f"stream, type {pilot_type}"] = np.column_stack([seconds, run.nmse_at_use_db])[
+            SETTLING:
+        ]
     shots = [fddcsi.run_loop(link, uplink, downlink, SNR_DB, seed=each) for each in range(5)]
     rows["one-shot, type 1"] = np.array(
         [[shot.station_seconds + shot.user_seconds, shot.nmse_db] for shot in shots]

@@ -9,7 +9,8 @@
 
 namespace gr::fddcsi::loop
 {
-double tuning[32] = {0.3, 3e-4, 3e-3, 0.3, 1, 3e-5, 0.4, 0.1, 0, 3, 1, 1, 0, 0.009, 0, 0, 0, 0, 0, 0, 3, 1, 1.5, 1e-3, 0, 0.2, 3};
+double tuning[32] = {0.3, 3e-4, 3e-3, 0.3, 1, 3e-5, 0.4, 0.1, 0,   3,    1, 1,   0, 0.009,
+                     0,   0,    0,    0,   0, 0,    3,   1,   1.5, 1e-3, 0, 0.2, 3};
 namespace
 {
 
@@ -24,7 +25,7 @@ using Spectrum = Eigen::Array<float, DopplerFilter::bins, 1>;
 #define flat_share tuning[1]
 #define pooled_share tuning[2]
 constexpr float first_flat_share = 0.3f; // for a coordinate that has no spectrum yet
-#define least_power tuning[0] // over its noise; a weaker coordinate is predicted as zero
+#define least_power tuning[0]            // over its noise; a weaker coordinate is predicted as zero
 #define young_rounds tuning[9] // of learning for each burst, while the window is under half full
 #define grown_rounds tuning[10]
 
@@ -69,7 +70,8 @@ Match match(const Observation& observation, const Target& target, const Weight& 
     }
     const double phase = std::arg(along),
                  pull = (by_timing * std::polar(1.0, -phase)).real() - across;
-    return {phase, pull / curvature, std::max(both - 2 * std::abs(along) - pull * pull / curvature, 0.0)};
+    return {phase, pull / curvature,
+            std::max(both - 2 * std::abs(along) - pull * pull / curvature, 0.0)};
 }
 
 } // namespace
@@ -80,7 +82,8 @@ Observation observed(std::int64_t tick, const Complex* values, const Complex* sl
     const std::size_t size = noise.size();
     Observation observation{tick, {values, values + size}, {}, std::move(noise)};
     for (std::size_t row = 0; row < size; ++row)
-        observation.slopes.emplace_back(std::inner_product(values, values + size, slope + row * size, Complex()));
+        observation.slopes.emplace_back(
+            std::inner_product(values, values + size, slope + row * size, Complex()));
     return observation;
 }
 
@@ -105,7 +108,8 @@ Innovation DopplerFilter::add(Observation observation)
     d_history.push_back(std::move(observation));
     refresh_spectra();
     solve();
-    for (int round = 1; round < (d_history.size() < window / 2 ? young_rounds : grown_rounds); ++round) {
+    for (int round = 1; round < (d_history.size() < window / 2 ? young_rounds : grown_rounds);
+         ++round) {
         d_regression->learn(d_spectra);
         solve();
     }
@@ -142,7 +146,9 @@ Innovation DopplerFilter::align(Observation& observation)
     }
     const auto precision = [&](std::size_t index) {
         const double power = std::norm(expected.means[index]);
-        return power ? 1 / (expected.variances[index] + observation.noise[index] + model_error * power) : 0;
+        return power ? 1 / (expected.variances[index] + observation.noise[index] +
+                            model_error * power)
+                     : 0;
     };
     for (int round = 0; round < 2; ++round) {
         const Match best = match(observation, expected.means, precision, gauge_stiffness);
@@ -161,10 +167,13 @@ void DopplerFilter::refresh_spectra()
             noise[index] += observed * each.noise[index];
             seen[index] += observed;
         }
-    const auto spectrum_of = [&](int index) { return Eigen::Map<Spectrum>(&d_spectra[index * bins]); };
+    const auto spectrum_of = [&](int index) {
+        return Eigen::Map<Spectrum>(&d_spectra[index * bins]);
+    };
 
     // With nothing else known, slow Dopplers are the likelier: as many in each octave.
-    Spectrum pooled = Spectrum::NullaryExpr([](Eigen::Index bin) { return 1e-15f / (1 + std::min<int>(bin, bins - bin)); });
+    Spectrum pooled = Spectrum::NullaryExpr(
+        [](Eigen::Index bin) { return 1e-15f / (1 + std::min<int>(bin, bins - bin)); });
     for (int index = 0; index < d_coordinates; ++index) {
         auto spectrum = spectrum_of(index);
         if (!(power[index] > least_power * noise[index] + 1e-12f))
@@ -179,10 +188,12 @@ void DopplerFilter::refresh_spectra()
             continue;
         auto spectrum = spectrum_of(index);
         const bool is_new = spectrum[0] == 0;
-        const float flat = is_new ? first_flat_share : flat_share, shared = is_new ? 1 - first_flat_share : pooled_share;
+        const float flat = is_new ? first_flat_share : flat_share,
+                    shared = is_new ? 1 - first_flat_share : pooled_share;
         Eigen::Array<float, bins + 2, 1> ring;
         ring << spectrum[bins - 1], spectrum, spectrum[0];
-        spectrum = float(1 - 2 * diffusion) * spectrum + float(diffusion) * (ring.head<bins>() + ring.tail<bins>()) +
+        spectrum = float(1 - 2 * diffusion) * spectrum +
+                   float(diffusion) * (ring.head<bins>() + ring.tail<bins>()) +
                    power[index] / seen[index] * (flat / bins + shared * pooled);
     }
 }
@@ -203,7 +214,8 @@ void DopplerFilter::solve()
     if (factors.info() != Eigen::Success || !step.allFinite())
         return;
     for (std::size_t row = 0; row < d_history.size(); ++row)
-        turn_and_delay(d_history[row], std::clamp(step[2 * row], -0.5f, 0.5f), std::clamp(step[2 * row + 1], -0.1f, 0.1f));
+        turn_and_delay(d_history[row], std::clamp(step[2 * row], -0.5f, 0.5f),
+                       std::clamp(step[2 * row + 1], -0.1f, 0.1f));
     d_regression->weigh(d_history);
 }
 

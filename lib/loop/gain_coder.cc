@@ -129,7 +129,7 @@ void code_gains(Coder& coder, int terms_per_path, const std::vector<TermMemory>&
 {
     shift = std::clamp(code_part(coder, shift, 2), -most_shift, most_shift);
     // New terms have no past, so their neighbours stand in: powers in steps².
-    double new_path = 1 << 10, first_term = 0, other_terms = 0;
+    double new_path = std::ldexp(1, 8 + 2 * shift), first_term = 0, other_terms = 0;
     for (std::size_t term = 0; term < memory.size(); ++term) {
         const bool is_new = memory[term].reports == 0, is_first = term % terms_per_path == 0;
         const double expected = !is_new    ? memory[term].change / (step * step)
@@ -226,9 +226,9 @@ std::vector<std::uint8_t> encode_report(const ReportShape& shape, const ReportHe
         return counter.bits();
     };
     int shift = 0;
-    double least = first ? 0 : bits_with(0);
+    double least = bits_with(0);
     for (const int way : {1, -1})
-        for (; !first && shift * way >= 0 && shift * way < most_shift; shift += way) {
+        for (; shift * way >= 0 && shift * way < most_shift; shift += way) {
             const double bits = bits_with(shift + way);
             if (bits >= least)
                 break;
@@ -251,7 +251,8 @@ void decode_report(const ReportShape& shape, const ReportHeader& before,
     downlink::Decoder decoder(payload);
     code_found(decoder, shape, extras.found);
     code_chains(decoder, shape.chain_fields, extras);
-    memory.resize(memory.size() + extras.found.size() / shape.radices.size() * shape.terms_per_path);
+    memory.resize(memory.size() +
+                  extras.found.size() / shape.radices.size() * shape.terms_per_path);
     code_header(decoder, before, memory.empty() || memory.front().reports == 0, header);
     std::vector<int> parts(2 * memory.size());
     code_gains(decoder, shape.terms_per_path, memory, amplitude(header.step), 0, parts);

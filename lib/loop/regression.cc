@@ -21,7 +21,10 @@ using Phasors = std::array<Sample, bins>;
 constexpr float noise_floor = 3e-5f; // of a coordinate's power: single precision needs this much
 constexpr float most_growth = 30;    // of a bin in one step
 
-constexpr int at(int row, int column) { return row * (row + 1) / 2 + column; }
+constexpr int at(int row, int column)
+{
+    return row * (row + 1) / 2 + column;
+}
 
 /// exp(j2π ν lag) for each bin.
 Phasors bin_phasors(std::int64_t lag, int centre)
@@ -49,7 +52,8 @@ Phasors bin_phasors(std::int64_t lag, int centre)
 /// What a drifting Doppler leaves of the covariance of two moments, given in ticks from now.
 float likeness(std::int64_t first, std::int64_t second)
 {
-    const float phase = float(drift / ticks / ticks * double(first - second) * double(first + second));
+    const float phase =
+        float(drift / ticks / ticks * double(first - second) * double(first + second));
     return std::exp(-std::min(phase * phase / 2, 20.0f));
 }
 
@@ -158,7 +162,8 @@ void DopplerFilter::Regression::find_lags(const History& history)
     d_lag_phasors.clear();
     for (int row = 0; row < d_size; ++row)
         for (int other = row; other >= 0; --other) {
-            const std::int64_t now = history.back().tick, lag = history[row].tick - history[other].tick;
+            const std::int64_t now = history.back().tick,
+                               lag = history[row].tick - history[other].tick;
             std::size_t place = row - other;
             if (place >= lags.size() || lags[place] != lag)
                 place = std::find(lags.begin(), lags.end(), lag) - lags.begin();
@@ -167,7 +172,8 @@ void DopplerFilter::Regression::find_lags(const History& history)
                 d_lag_phasors.push_back(bin_phasors(lag, 0));
             }
             d_lag_of_pair[at(row, other)] = static_cast<int>(place);
-            d_likeness[at(row, other)] = likeness(history[row].tick - now, history[other].tick - now);
+            d_likeness[at(row, other)] =
+                likeness(history[row].tick - now, history[other].tick - now);
         }
 }
 
@@ -191,7 +197,8 @@ void DopplerFilter::Regression::factor(const History& history, const std::vector
                 group.inverse[cell] = by_lag[d_lag_of_pair[cell]] * (V{} + d_likeness[cell]);
             const V floor = by_lag[0].re * noise_floor + 1e-12f;
             for (int row = 0; row < d_size; ++row)
-                group.inverse[at(row, row)].re += members.gather<V>(history[row].noise.data(), 1, 1) + floor;
+                group.inverse[at(row, row)].re +=
+                    members.gather<V>(history[row].noise.data(), 1, 1) + floor;
             invert(group.inverse.data(), d_size, floor);
         });
     });
@@ -225,7 +232,8 @@ void DopplerFilter::Regression::learn(std::vector<float>& spectra) const
                 for (int other = 0; other <= row; ++other) {
                     const int cell = at(row, other), lag = d_lag_of_pair[cell];
                     const V share = V{} + (other == row ? 0.5f : d_likeness[cell]);
-                    found[lag] = found[lag] + group.weights[row] * group.weights[other].conj() * share;
+                    found[lag] =
+                        found[lag] + group.weights[row] * group.weights[other].conj() * share;
                     expected[lag] = expected[lag] + group.inverse[cell] * share;
                 }
             for (int bin = 0; bin < bins; bin += 4) {
@@ -237,8 +245,10 @@ void DopplerFilter::Regression::learn(std::vector<float>& spectra) const
                         below[part] += expected[lag].re * a.real() + expected[lag].im * a.imag();
                     }
                 for (int part = 0; part < 4; ++part) {
-                    const V growth = simd::max(above[part], V{}) / simd::max(below[part], expected[0].re * 1e-7f);
-                    const V grown = group.spectrum[bin + part] * (growth < most_growth ? growth : most_growth);
+                    const V growth = simd::max(above[part], V{}) /
+                                     simd::max(below[part], expected[0].re * 1e-7f);
+                    const V grown =
+                        group.spectrum[bin + part] * (growth < most_growth ? growth : most_growth);
                     for (int lane = 0; lane < members.count; ++lane)
                         spectra[members.index[lane] * bins + bin + part] = grown[lane] + 1e-20f;
                 }
@@ -279,7 +289,8 @@ void DopplerFilter::Regression::gauge_equations(const History& history, Eigen::M
         for (int row = 0; row < d_size; ++row)
             for (int other = 0; other <= row; ++other)
                 for (int part = 0; part < 4; ++part)
-                    matrix(2 * row + part / 2, 2 * other + part % 2) = simd::sum(sums[at(row, other)][part]);
+                    matrix(2 * row + part / 2, 2 * other + part % 2) =
+                        simd::sum(sums[at(row, other)][part]);
     });
 }
 

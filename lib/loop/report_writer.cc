@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/fddcsi/report_writer.h>
 #include <gnuradio/fddcsi/doppler_filter.h>
+#include <gnuradio/fddcsi/report_writer.h>
 
 #include <algorithm>
 
@@ -15,10 +15,12 @@ using Complex = std::complex<double>;
 #define onset tuning[20]
 #define release tuning[21]
 // The squared step. Over the noise: rounding then adds a quarter to it. Over the mean change since
-// the last report: no prediction would gain from more. Over the mean power, where there is no noise.
+// the last report: no prediction would gain from more. Over the mean power, where there is no
+// noise.
 #define step_over_noise tuning[22]
 #define step_over_change tuning[23]
 constexpr double finest_step = 1e-6;
+constexpr int negligible_levels = 8; // below the step, where an error is not worth its bits
 // The paths that the table lacks, over the least that the user could find: for a start, and for
 // each path in the table that is about that weak. benchmarks/error_estimate.py fits them.
 #define unseen_anyway tuning[24]
@@ -75,8 +77,13 @@ write_report(const ReportShape& shape, const ReportExtras& extras, const Measure
     const double missing =
         std::max(left_out, 0.0) + unseen_paths(measured, size, shape.terms_per_path);
     const ReportHeader before = header;
+    const bool is_first = memory.empty() || memory.front().reports == 0;
     for (int step = nearest_level(std::sqrt(std::max(step_over_noise * noise, least)));;) {
-        header = {step, nearest_level(std::sqrt(noise)), nearest_level(std::sqrt(missing)),
+        const auto level_of = [&](double power, int last) {
+            const int level = std::max(nearest_level(std::sqrt(power)), step - negligible_levels);
+            return !is_first && std::abs(level - last) <= 1 ? last : level;
+        };
+        header = {step, level_of(noise, before.noise), level_of(missing, before.missing),
                   measured.averaged};
         std::vector<TermMemory> after = memory;
         auto payload = encode_report(shape, before, header, extras, values.data(), after);

@@ -173,7 +173,8 @@ public:
         for (auto end = mask.begin(); end != mask.end();) {
             const auto first = std::find(end, mask.end(), 1);
             end = std::find(first, mask.end(), 0);
-            const float* parts = reinterpret_cast<const float*>(channel) + (first - mask.begin()) * row;
+            const float* parts =
+                reinterpret_cast<const float*>(channel) + (first - mask.begin()) * row;
             energy += sum_of_squares(parts, (end - first) * row);
         }
         return energy;
@@ -386,7 +387,8 @@ double Terms::coarse_timing(const Planes& planes, const CoordinateMemory* memory
                 for (int antenna = 0; antenna < antennas; ++antenna) {
                     if (polarisation[antenna] != wanted)
                         continue;
-                    const Phasors& phasors = d_phasors[std::size_t(guide.first) * antennas + antenna];
+                    const Phasors& phasors =
+                        d_phasors[std::size_t(guide.first) * antennas + antenna];
                     const Sample step = lane_step<V>(std::conj(phasors.per_tone));
                     Lanes wave{simd::load<V>(phasors.re), -simd::load<V>(phasors.im)};
                     const float* values = planes.antenna(antenna);
@@ -412,11 +414,13 @@ double Terms::coarse_timing(const Planes& planes, const CoordinateMemory* memory
                  bend = 2 * std::sqrt(power[peak]) - before - after;
     const double bin = peak + (bend > 0 ? (after - before) / (2 * bend) : 0);
     const auto& ramp = d_layout->tone_ramp;
-    return turn * std::remainder(bin / size, 1.0) / run * (tones - 1) / (double(ramp.back()) - ramp[0]);
+    return turn * std::remainder(bin / size, 1.0) / run * (tones - 1) /
+           (double(ramp.back()) - ramp[0]);
 }
 
 Alignment Terms::align(const Sample* channel, const Complex* whitening,
- const CoordinateMemory* memory, double noise, Search search, Complex* coordinates) const
+                       const CoordinateMemory* memory, double noise, Search search,
+                       Complex* coordinates) const
 {
     Planes planes(*d_layout);
     Alignment found{0, planes.energy_of(channel), 0};

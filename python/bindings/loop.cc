@@ -61,8 +61,8 @@ void bind_terms(py::module_& module)
 {
     py::class_<TermLayout, std::shared_ptr<TermLayout>>(module, "TermLayout")
         .def(py::init([](const Array<std::uint8_t>& mask, const Array<float>& tone_ramp,
-                         const Array<int>& polarisation, const std::vector<bool>& plane, const std::vector<bool>& sloped,
-                         const Array<double>& across) {
+                         const Array<int>& polarisation, const std::vector<bool>& plane,
+                         const std::vector<bool>& sloped, const Array<double>& across) {
             const py::ssize_t antennas = polarisation.size();
             TermLayout layout{to_vector(mask, mask.size()),
                               to_vector(tone_ramp, mask.size()),
@@ -123,7 +123,8 @@ void bind_terms(py::module_& module)
     module.attr("COORDINATE_COLUMNS") = columns<CoordinateMemory>;
     module.attr("LONGEST_MEAN") = longest_mean;
     module.def("remember_burst", [](py::array_t<double, py::array::c_style> memory,
-                                    const Array<Complex>& coordinates, double noise, double tolerance) {
+                                    const Array<Complex>& coordinates, double noise,
+                                    double tolerance) {
         const int size = static_cast<int>(coordinates.size());
         sized(memory, size * columns<CoordinateMemory>);
         auto* rows = reinterpret_cast<CoordinateMemory*>(memory.mutable_data());
@@ -176,21 +177,23 @@ void bind_reports(py::module_& module)
 {
     module.attr("TERM_COLUMNS") = columns<TermMemory>;
     module.def("amplitude", amplitude);
-    module.def("write_report", [](const ShapeFields& shape, const ExtraFields& extras,
-                                  const Array<Complex>& values, const Array<double>& variances,
-                                  double detectable, double unexplained, bool averaged, int most_bytes,
-                                  const HeaderFields& before, const Array<double>& rows) -> py::object {
-        std::vector<TermMemory> memory = to_memory(rows);
-        ReportHeader header = from_fields<ReportHeader>(before);
-        const Measured measured{sized(values, memory.size()), sized(variances, memory.size()),
-                                detectable, unexplained, averaged};
-        const auto payload = write_report(from_fields<ReportShape>(shape), from_fields<ReportExtras>(extras),
-                                          measured, most_bytes, header, memory);
-        if (!payload)
-            return py::none();
-        return py::make_tuple(py::bytes(std::string(payload->begin(), payload->end())),
-                              to_fields(header), to_rows(memory));
-    });
+    module.def(
+        "write_report",
+        [](const ShapeFields& shape, const ExtraFields& extras, const Array<Complex>& values,
+           const Array<double>& variances, double detectable, double unexplained, bool averaged,
+           int most_bytes, const HeaderFields& before, const Array<double>& rows) -> py::object {
+            std::vector<TermMemory> memory = to_memory(rows);
+            ReportHeader header = from_fields<ReportHeader>(before);
+            const Measured measured{sized(values, memory.size()), sized(variances, memory.size()),
+                                    detectable, unexplained, averaged};
+            const auto payload =
+                write_report(from_fields<ReportShape>(shape), from_fields<ReportExtras>(extras),
+                             measured, most_bytes, header, memory);
+            if (!payload)
+                return py::none();
+            return py::make_tuple(py::bytes(std::string(payload->begin(), payload->end())),
+                                  to_fields(header), to_rows(memory));
+        });
     module.def("decode_report", [](const ShapeFields& shape, const HeaderFields& before,
                                    const std::string& payload, const Array<double>& rows) {
         std::vector<TermMemory> memory = to_memory(rows);
@@ -256,11 +259,11 @@ void bind_filter(py::module_& module)
                 const Array<Complex>& slope, const py::object& noise) {
                  const py::ssize_t size = self.coordinates();
                  const Complex *first = sized(values, size), *matrix = sized(slope, size * size);
-                 std::vector<float> variances =
-                     py::isinstance<py::float_>(noise) ? std::vector(size, noise.cast<float>()) : to_vector(noise.cast<Array<float>>(), size);
-                 const Innovation found = unlocked([&] {
-                     return self.add(observed(tick, first, matrix, std::move(variances)));
-                 });
+                 std::vector<float> variances = py::isinstance<py::float_>(noise)
+                                                    ? std::vector(size, noise.cast<float>())
+                                                    : to_vector(noise.cast<Array<float>>(), size);
+                 const Innovation found = unlocked(
+                     [&] { return self.add(observed(tick, first, matrix, std::move(variances))); });
                  return py::make_tuple(found.error, found.variance, found.held, found.noise);
              })
         .def("predict", [](DopplerFilter& self, std::int64_t tick, int centre) {

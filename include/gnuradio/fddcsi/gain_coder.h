@@ -35,7 +35,7 @@ struct ReportShape {
 
 /// What a report carries besides the gains.
 struct ReportExtras {
-    std::vector<int> found;  ///< The fields of each path that the user adds.
+    std::vector<int> found; ///< The fields of each path that the user adds.
     int first_chain_field = 0;
     std::vector<int> chains; ///< A run of a measurement's fields.
 };

@@ -17,7 +17,7 @@ using Complex = std::complex<double>;
 
 /// What multiplies a path's plane wave to make one of its terms.
 struct TermKind {
-    bool plane; ///< The plane wave itself, on one polarisation.
+    bool plane;                 ///< The plane wave itself, on one polarisation.
     bool sloped;                ///< Times `tone_ramp` as well.
     std::vector<double> across; ///< A weight for each antenna.
 };
@@ -42,7 +42,7 @@ enum class Search {
 
 struct Alignment {
     double timing = 0;
-    double energy = 0; ///< Of the channel's usable tones. If it is not finite, the rest is zero.
+    double energy = 0;    ///< Of the channel's usable tones. If it is not finite, the rest is zero.
     double explained = 0; ///< The coordinates' energy.
 };
 

@@ -27,7 +27,13 @@ def middle_bin(spectra: Powers) -> int:
 
 
 def whole_cycles(
-    periods: Powers, values: Matrix, spectra: Powers, centre: int, uplink: Uplink, basis: Basis, period: float
+    periods: Powers,
+    values: Matrix,
+    spectra: Powers,
+    centre: int,
+    uplink: Uplink,
+    basis: Basis,
+    period: float,
 ) -> tuple[Powers, float]:
     """The cycles to add to each coordinate's Doppler, and the energy whose alias stays in doubt.
 
@@ -37,12 +43,18 @@ def whole_cycles(
     offsets = _wrapped((np.arange(bins) - centre) / bins)
     doubt = float(spectra[:, abs(offsets) > 0.47].sum()) / 2
     up, down = uplink.basis.kinds.band.carrier, basis.kinds.band.carrier
-    if uplink.basis.table != basis.table or abs(down - up) < _LEAST_GAP * down or not uplink.history:
+    if (
+        uplink.basis.table != basis.table
+        or abs(down - up) < _LEAST_GAP * down
+        or not uplink.history
+    ):
         return cycles, doubt
     history, times = np.array(uplink.history), np.array(uplink.times) / period
     # Each burst has its own phase, so a coordinate that one ray rules is the reference.
     powers, up_powers = power(values).mean(axis=0), power(history).mean(axis=0)
-    steadiness = abs(np.sum(values[1:] * values[:-1].conj(), axis=0)) / (len(values) * powers + 1e-30)
+    steadiness = abs(np.sum(values[1:] * values[:-1].conj(), axis=0)) / (
+        len(values) * powers + 1e-30
+    )
     reference = int(np.argmax((powers * up_powers) ** 0.02 * steadiness))
     down_doppler, down_clear = _dopplers(periods, values, reference)
     up_doppler, up_clear = _dopplers(times, history, reference)
@@ -63,7 +75,9 @@ def _dopplers(periods: Powers, values: Matrix, reference: int) -> tuple[Powers, 
     relative = values * np.exp(-1j * np.angle(values[:, reference : reference + 1]))
     steps = (relative[1:] * relative[:-1].conj())[abs(np.diff(periods) - 1) < 0.05]
     total = steps.sum(axis=0)
-    clear = (abs(total) > _COHERENCE * abs(steps).sum(axis=0)) & (np.count_nonzero(steps, axis=0) > 3)
+    clear = (abs(total) > _COHERENCE * abs(steps).sum(axis=0)) & (
+        np.count_nonzero(steps, axis=0) > 3
+    )
     return np.angle(total) / (2 * np.pi), clear
 
 

@@ -51,7 +51,12 @@ class TermKinds:
         self.plane, self.sloped = kind == 0, kind == 1
         self.count = len(across)
         self._layout = _loop.TermLayout(
-            band.mask, self.ramp, band.array.polarisation, self.plane.tolist(), self.sloped.tolist(), self.across
+            band.mask,
+            self.ramp,
+            band.array.polarisation,
+            self.plane.tolist(),
+            self.sloped.tolist(),
+            self.across,
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -190,4 +195,6 @@ def carried_over(rows: NDArray[np.float64], old: Table, new: Table) -> NDArray[n
     if old == new:
         return rows
     index = {place: number for number, place in enumerate(old)}
-    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[[index.get(place, -1) for place in new]]
+    return np.concatenate([rows, np.zeros((1, *rows.shape[1:]))])[
+        [index.get(place, -1) for place in new]
+    ]

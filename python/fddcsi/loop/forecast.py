@@ -138,7 +138,9 @@ class Forecast:
         ticks, values, _, _, spectra = self._filter.state()
         centre = middle_bin(spectra)
         means, variance = self._filter.predict(tick, centre)
-        cycles, doubt = whole_cycles(np.array(ticks) / TICKS, values, spectra, centre, uplink, self.basis, self.period)
+        cycles, doubt = whole_cycles(
+            np.array(ticks) / TICKS, values, spectra, centre, uplink, self.basis, self.period
+        )
         turn = np.exp(2j * np.pi * cycles * steps)
         return means * turn, variance, doubt * 4 * np.sin(np.pi * steps) ** 2
 

@@ -36,7 +36,12 @@ class Heard:
     """
 
     def __init__(
-        self, fit: PilotFit, samples: Samples, total: float, unit: float, found: Aligned | None = None
+        self,
+        fit: PilotFit,
+        samples: Samples,
+        total: float,
+        unit: float,
+        found: Aligned | None = None,
     ) -> None:
         """`total` is the energy of `samples`. They are at the table's timing unless `found`."""
         self.fit, self.unit, self._samples = fit, unit, samples
@@ -62,7 +67,9 @@ class Heard:
         fit = self.fit
         in_channel = self.unit**2 / fit.gain  # of a pilot's power, for a term without a beam
         detectable = threshold(fit.pilots.count, 1) * self.leftover / fit.pilots.everywhere
-        excess = 0 if self.noise is None else self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise
+        excess = (
+            0 if self.noise is None else self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise
+        )
         return detectable * in_channel, max(excess, 0) * fit.pilots.count * in_channel
 
     def with_fit(self, fit: PilotFit) -> Heard:
@@ -93,7 +100,11 @@ class Listener:
         if fit.pilots is not pilots or fit.basis.table != request.table:
             self._refit(request.table, pilots)
         if base is EMPTY:
-            self._mean, self._timer, self._leftover = RunningMean(self._fit.basis.size), SearchTimer(), 0.0
+            self._mean, self._timer, self._leftover = (
+                RunningMean(self._fit.basis.size),
+                SearchTimer(),
+                0.0,
+            )
         heard = self._aligned(samples, total)
         rotation = self._mean.add(heard.scores, heard.leftover, _FAINTEST * heard.explained)
         if request.still:

@@ -177,20 +177,30 @@ class Codec:
         return carried_over(rows, base.request.table, table).reshape(-1, _loop.TERM_COLUMNS)
 
     def report(
-        self, number: int, announcement: bytes, base: State, request: Request, extras: Extras, measured: Measured
+        self,
+        number: int,
+        announcement: bytes,
+        base: State,
+        request: Request,
+        extras: Extras,
+        measured: Measured,
     ) -> tuple[bytes, State] | None:
         """The report and the state after it, or None if nothing fits the budget."""
         table, budget = request.table + extras.found, request.settings.budget
         fields = [field for place in extras.found for field in place], *extras[1:]
         most = budget and budget + _HEADER_BYTES
         memory = self.memory(base, table)
-        written = _loop.write_report(self._shape(request), fields, *measured, most, base.levels, memory)
+        written = _loop.write_report(
+            self._shape(request), fields, *measured, most, base.levels, memory
+        )
         if written is None:
             return None
         payload, header, memory = written
         context = _context(announcement, base)
         report = LOOP_REPORT.seal(number, payload, context)
-        return report, State(_with_table(request, table), Levels(*header), memory, _digest(report, context))
+        return report, State(
+            _with_table(request, table), Levels(*header), memory, _digest(report, context)
+        )
 
     def lost_report(self, number: int, announcement: bytes) -> bytes:
         """Says that the user does not hold the announcement's base."""

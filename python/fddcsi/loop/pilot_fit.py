@@ -73,7 +73,9 @@ class PilotFit:
         """Their least-squares estimates and variances, given the `noise` in one pilot."""
         return self.to_coordinates @ scores, noise * self._noise_gains
 
-    def coordinates_with_prior(self, scores: Vector, noise: float, past: Powers) -> tuple[Vector, Powers]:
+    def coordinates_with_prior(
+        self, scores: Vector, noise: float, past: Powers
+    ) -> tuple[Vector, Powers]:
         """With few pilots for a term, the terms disturb each other. Most are nearly empty, though,
         so each is estimated with a learnt prior on all the others, which leaves it unbiased."""
         values, variances = self.coordinates(scores, noise)

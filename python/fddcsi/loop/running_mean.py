@@ -31,7 +31,9 @@ class RunningMean:
         self._memory = np.zeros((size, _loop.COORDINATE_COLUMNS))
         self.count, self.change, self._noise = 0, 0.0, 0.0
 
-    def align(self, terms: Any, whitening: Matrix, channel: Samples, thorough: bool = False) -> Aligned:
+    def align(
+        self, terms: Any, whitening: Matrix, channel: Samples, thorough: bool = False
+    ) -> Aligned:
         search = _THOROUGH if thorough or not self.count else _QUICK
         return Aligned(*terms.align(channel, whitening, self._memory, self._noise, search))
 
@@ -42,7 +44,9 @@ class RunningMean:
             noise: The variance of one coordinate.
             tolerance: A change of this energy is of no concern.
         """
-        steady, rotation, self.change = _loop.remember_burst(self._memory, coordinates, noise, tolerance)
+        steady, rotation, self.change = _loop.remember_burst(
+            self._memory, coordinates, noise, tolerance
+        )
         self.count = min(self.count + 1, _loop.LONGEST_MEAN) if steady else 1
         self._noise = noise
         return rotation

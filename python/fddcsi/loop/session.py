@@ -19,9 +19,10 @@ from .messages import EMPTY, Codec, Extras, Request, Settings, State, variance
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
-T = dict(noise=3, worth=4, prune=2.0)
+T = dict(noise=3, worth=4, prune=4.0)
 _PRUNING_INTERVAL = 12  # reports
 _WAVEFRONT_INTERVAL = 32  # soundings
+_BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it can carry
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
 
@@ -76,9 +77,13 @@ class Session:
 
     def hear(self, sounding: Samples, time: float, room: int, bits: int | None) -> bool:
         """True if the scene is new."""
-        least = 0.0 if bits is None else 2.0 ** -min(bits / 8 + 3, 60)
-        self._room = min(room, self.most_paths)
-        fresh = self.uplink.hear(sounding, time, self._room, self._least or least, self._tolerance)
+        self._room = room = min(room, self.most_paths)
+        least = self._least
+        if bits and not least:  # until a report shows what the budget can carry
+            least = 2.0 ** -min(bits / 8 + 3, 60)
+        if bits:
+            room = min(room, 1 + bits // _BITS_PER_PATH)
+        fresh = self.uplink.hear(sounding, time, room, least, self._tolerance)
         if fresh:
             self.start_afresh()
         self._follow_period(time)
@@ -152,7 +157,9 @@ class Session:
         if exchange is None:
             return None
         report = bytes(report)
-        if len(report) == LOOP_REPORT.least_bytes and report == self.codec.lost_report(number, exchange.announcement):
+        if len(report) == LOOP_REPORT.least_bytes and report == self.codec.lost_report(
+            number, exchange.announcement
+        ):
             if exchange.count > self._base_count:
                 self._base, self._base_count = EMPTY, exchange.count
             return None
@@ -181,7 +188,8 @@ class Session:
             self._base, self._base_count = state, exchange.count
         total = reading.energy
         if total:
-            self._least = T["worth"] * variance(state.levels.step) / exchange.sent.gain**2 / total
+            least = T["worth"] * variance(state.levels.step) / exchange.sent.gain**2 / total
+            self._least = (self._least**3 * least) ** 0.25 if self._least else least
             self._tolerance = max(reading.error / total / 30, 1e-5)
         if len(reading.basis.table) > len(exchange.request.table):
             self._adopt(reading, len(exchange.request.table))

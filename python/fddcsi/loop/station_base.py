@@ -29,9 +29,9 @@ from .self_calibration import SelfCalibration
 from .session import Exchange, Session
 
 TYPE_1_SYMBOLS = 16  # at most for one user, and always for several
-MISMATCH = 0.1  # share of the channel; a report that is further off than this is flagged
+MOST_ERROR = 0.3  # share of the channel; a report that is further off than this is flagged
+MOST_DIFFUSE = 0.1  # and so is one of a channel that has more than this outside any path
 TOO_FAST = 0.1  # share of the channel by which predictions miss, one period ahead
-_BITS_PER_PATH = 10  # of a budget; with fewer a path's gain is not worth having
 _SETTLED = 10  # reports after which the prediction has had its chance
 
 
@@ -134,8 +134,6 @@ class StationBase:
         finite_number("time", time)
         sounding = session.uplink.estimator._checked(h_uplink).astype(np.complex64, copy=False)
         room = max(most * self._tones // PILOTS_PER_TERM // self._kinds.count, 1)
-        if self._feedback_bits:
-            room = min(room, self._feedback_bits // _BITS_PER_PATH + 1)
         chains = self._chains
         if session.calibration != chains.generation:
             session.calibration = chains.generation
@@ -146,7 +144,7 @@ class StationBase:
         )
         if chains.learner:
             chains.learner.hear(session, applied)
-        elif undo is None:
+        else:
             session.check_wavefronts(fresh)
 
     def _symbols_for_chains(self) -> int:
@@ -216,5 +214,6 @@ class StationBase:
             return with_verdict(channel, 0.0, True)
         # What the uplink's paths leave unexplained, the downlink's leave too.
         diffuse = max(exchange.unexplained - reading.missing / total, 0)
-        mismatch = (reading.error + reading.missing) / total + diffuse > MISMATCH or exchange.bent
+        poor = reading.error + reading.missing > MOST_ERROR * total
+        mismatch = poor or diffuse > MOST_DIFFUSE or exchange.bent
         return with_verdict(channel, decibels(min(error / total + diffuse, 2)), mismatch)

@@ -57,7 +57,9 @@ class Uplink:
     def steady_soundings(self) -> int:
         return self._mean.count
 
-    def hear(self, sounding: Samples, time: float, room: int, least: float, tolerance: float) -> bool:
+    def hear(
+        self, sounding: Samples, time: float, room: int, least: float, tolerance: float
+    ) -> bool:
         """Follows a sounding, and adds to the table. True if it is of a new scene.
 
         Args:
@@ -75,7 +77,9 @@ class Uplink:
                 paths, coordinates = self.paths(), np.zeros(0, complex)
             else:
                 sounding = sounding * self._kinds.retimed(timing)[:, None]
-                paths = self._residual_estimator.estimate(sounding - self.basis.channel(coordinates))
+                paths = self._residual_estimator.estimate(
+                    sounding - self.basis.channel(coordinates)
+                )
             size = len(coordinates)
             coordinates = self._extended(sounding, paths, coordinates, room, least)
             self._timer.searched(found=len(coordinates) > size)

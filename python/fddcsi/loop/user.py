@@ -60,7 +60,9 @@ class UserLoop:
         heard = self._listener.hear(base, request, pilots, received)
         found = heard.fit.basis.table[len(request.table) :]
         extras = Extras(found, *self._chains.next_run(request, heard, self._listener.disturbed))
-        measured = Measured(*self._coordinates(heard, base), *heard.missing(), heard.noise is not None)
+        measured = Measured(
+            *self._coordinates(heard, base), *heard.missing(), heard.noise is not None
+        )
         written = self._codec.report(number, bytes(announcement), base, request, extras, measured)
         if written is None:
             return b""
@@ -73,7 +75,9 @@ class UserLoop:
         scores = heard.scores if heard.unit == 1 else heard.scores * heard.unit
         if not (fit.crowded and noise):
             return fit.coordinates(scores, noise)
-        return fit.coordinates_with_prior(scores, noise, past_powers(self._codec.memory(base, fit.basis.table)))
+        return fit.coordinates_with_prior(
+            scores, noise, past_powers(self._codec.memory(base, fit.basis.table))
+        )
 
     def _read(self, announcement: bytes) -> tuple[int, State | None, Request]:
         number, name, changes = self._codec.open_announcement(announcement)
