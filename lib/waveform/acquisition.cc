@@ -55,8 +55,8 @@ std::optional<Lock> Acquisition::acquire(const History& history, const Candidate
     auto strongest = expected;
     float highest = 0;
     for (auto delay = expected - reach; delay < expected + reach; ++delay) {
-        if (delay_power(delay) > highest) {
-            highest = delay_power(delay);
+        if (const float power = delay_power(delay); power > highest) {
+            highest = power;
             strongest = delay;
         }
     }
@@ -148,7 +148,7 @@ void Acquisition::measure_delay_profile(int shift, int antennas)
     }
 }
 
-float Acquisition::delay_power(std::int64_t delay) const
+inline float Acquisition::delay_power(std::int64_t delay) const
 {
     while (delay < 0)
         delay += d_format.period;

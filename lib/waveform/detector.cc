@@ -124,7 +124,8 @@ std::optional<Candidate> Detector::update(const History& history)
         d_peak = height;
         d_peak_position = history.end();
         d_pending = {history.end() - window - d_period, std::arg(rise) / d_period,
-                     total.now_energy / window / d_antennas, std::sqrt(height / most), d_blocks};
+                     total.now_energy / window / d_antennas,
+                     std::sqrt(std::min(height, std::norm(now.product)) / most), d_blocks};
     }
     if (d_pending && history.end() - d_peak_position >= d_hold)
         return std::exchange(d_pending, std::nullopt);

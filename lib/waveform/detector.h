@@ -16,8 +16,8 @@ struct Candidate {
     std::int64_t preamble_start = 0; ///< Roughly.
     double frequency = 0;            ///< Radians a sample, up to a whole number of preamble tones.
     double power = 0;                ///< Of a sample.
-    double coherence = 0;            ///< The share of that power which has begun to repeat.
-    std::uint64_t blocks = 0;        ///< That had come when it was highest.
+    double coherence = 0;     ///< The share of that power which has begun, not ceased, to repeat.
+    std::uint64_t blocks = 0; ///< That had come when it was highest.
 };
 
 /// Finds where the correlation of the streams with themselves one period earlier rises.

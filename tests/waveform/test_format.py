@@ -49,13 +49,13 @@ def test_version_1_is_still_received():
     heard = extract(link, "uplink", np.concatenate([uplink, uplink_burst(link, 2), uplink]))
     assert [(meta["pdu_num"], meta["user"]) for meta, _ in heard.pdus] == [(1, 0), (2, 0), (1, 0)]
     assert heard.messages == [b"report"] * 2
-    assert all(error_db(h[:, 0], mask) < -80 for _, h in heard.pdus)
+    assert all(error_db(h[:, 0], mask) < -120 for _, h in heard.pdus)
 
     plan = bytes(range(200))  # long enough for the versions to differ in the order of symbols
     long = reference_burst(link, 1, [plan], weights=ones, control_weights=[1], version=1)
     heard = extract(link, "downlink", np.append(downlink, long))
     assert [meta["message"] for meta, _ in heard.pdus] == [b"plan", plan]
-    assert all(error_db(pilots[0], mask) < -80 for _, pilots in heard.pdus)
+    assert all(error_db(pilots[0], mask) < -120 for _, pilots in heard.pdus)
 
 
 @pytest.mark.parametrize("message_bytes", [0, 300])

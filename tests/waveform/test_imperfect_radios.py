@@ -140,7 +140,7 @@ def test_a_fast_user_keeps_a_long_burst_and_each_pilot_has_its_own_moment():
     shapes = np.exp(-2j * np.pi * np.outer(link.downlink.offsets / link.sample_rate, [0, 9]))
     gains = np.linalg.lstsq(shapes[mask], pilots.T[mask], rcond=None)[0]
     turns = np.exp(4j * np.pi * doppler * pilot_delays(link, "downlink", 96))
-    assert error_db(gains[0] / gains[1], turns / 0.9) < -35
+    assert error_db(gains[0] / gains[1], turns / 0.9) < -43
 
 
 @pytest.mark.parametrize("ppm", [-400, -60, 40, 1500])
@@ -179,3 +179,31 @@ def test_levels_are_known_without_any_burst():
     assert levels.noise_dbfs[:3] == pytest.approx([-60.3, -40.3, -60.3], abs=0.3)
     assert levels.burst_dbfs[[0, 2]] == pytest.approx([-20, -59.7], abs=0.3)
     assert [level[3] for level in levels] == [-np.inf] * 4
+
+
+@pytest.mark.parametrize("direction", ["uplink", "downlink"])
+@pytest.mark.parametrize("snr_db", [3, 20, 45])
+def test_sound_bursts_raise_no_flag_and_tell_their_noise(direction, snr_db):
+    rng = np.random.default_rng(snr_db)
+    uplink = pad(uplink_burst(LINK), 1000, 152)
+    downlink = pad(downlink_burst(LINK, gaussian(rng, 4, 400, 4) / 2), 1000, 1400)
+    bursts = []
+    for _ in range(30):
+        channel = Multipath.draw(rng, 4, 0.6 * LINK.cyclic_prefix)
+        burst = channel.spread_out(uplink) if direction == "uplink" else channel.gather(downlink)
+        bursts.append(shift_frequency(LINK, burst, rng.uniform(-70e3, 70e3)))
+    heard = hear(LINK, direction, np.hstack(bursts), snr_db, rng)
+
+    assert heard.counters == {"bursts": 30}
+    said = np.median([meta["noise_variance"] for meta, _ in heard.pdus])
+    assert decibels(said) == pytest.approx(-snr_db, abs=0.3 if snr_db < 45 else 2)
+
+
+def test_messages_are_decoded_on_the_good_antennas_of_a_faulty_array():
+    link, rng = make_link(**PRESET, antennas=8), np.random.default_rng(7)
+    gains = np.array([0, 0, 1, 1, 1, 0.1, 0.1, 0.1])[:, None]
+    streams = np.tile(gains * pad(uplink_burst(link, 0, [bytes(100)]), 1000, 0), 5)
+    streams[2:5] += noise_for(link, "uplink", -4, rng, streams[2:5].shape)
+    heard = hear(link, "uplink", streams, 35, rng)
+    assert heard.messages == [bytes(100)] * 5
+    assert all(abs(meta["frequency_offset"]) < 60 for meta, _ in heard.pdus)

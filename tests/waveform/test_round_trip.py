@@ -51,6 +51,11 @@ def first_antenna(link):
     return np.eye(link.antennas)[0]
 
 
+def limit_db(link):
+    """Without noise, what is left is the ringing of fractional delays beyond a short prefix."""
+    return -85 if link.cyclic_prefix >= 128 else -53
+
+
 def expected_pilots(link, channel, weights, timing):
     return np.einsum("km,skm->sk", channel.response(link, "downlink", timing), weights)
 
@@ -67,7 +72,7 @@ def test_uplink_gives_the_channel_and_the_messages(changes):
     assert (meta["pdu_num"], heard.messages) == (2**32 - 1, messages)
     timing = start_of(link, meta) - 777
     assert -1 <= timing <= link.cyclic_prefix / 4 + 1
-    assert error_db(h, channel.response(link, "uplink", timing)) < -40
+    assert error_db(h, channel.response(link, "uplink", timing)) < limit_db(link)
     assert not h[~link.on_air().uplink_mask].any()
 
 
@@ -83,7 +88,7 @@ def test_downlink_gives_the_beamformed_pilots_and_the_message(changes):
     ((meta, pilots),) = heard.pdus
     assert (meta["pdu_num"], meta["message"]) == (7, message)
     truth = expected_pilots(link, channel, weights, start_of(link, meta) - 100)
-    assert error_db(pilots, truth) < -40
+    assert error_db(pilots, truth) < limit_db(link)
 
 
 @pytest.mark.parametrize("subcarriers", [64, 1200])
@@ -97,7 +102,7 @@ def test_a_burst_needs_no_sample_before_or_after_it(subcarriers, symbols):
     for meta, pilots in heard.pdus:
         assert meta["message"] == b""
         assert pilots.shape == (symbols, subcarriers)
-        assert all(error_db(symbol, link.on_air().downlink_mask) < -50 for symbol in pilots)
+        assert all(error_db(symbol, link.on_air().downlink_mask) < -120 for symbol in pilots)
 
 
 @pytest.mark.parametrize("snr_db", [0, 15, 40])
@@ -144,7 +149,7 @@ def test_long_bursts_stay_coherent_under_frequency_and_sampling_offset(symbols, 
     offsets = link.downlink.offsets
     angles = np.unwrap(np.angle(np.sum(pilots * truth.conj(), axis=0)[usable]))
     common = np.exp(1j * np.polyval(np.polyfit(offsets[usable], angles, 1), offsets))
-    assert max(map(error_db, pilots, truth * common)) < -35
+    assert max(map(error_db, pilots, truth * common)) < -40
 
 
 @pytest.mark.parametrize("echoes", [(-200, 30), (-20, 220), (-120, 120)])
@@ -171,7 +176,7 @@ def test_large_weights_are_backed_off_together_and_restored():
     burst = downlink_burst(link, weights, first_antenna(link))
     assert 0.8 < np.abs(burst).max() <= 0.9001
     ((_, pilots),) = extract(link, "downlink", burst.sum(axis=0)).pdus
-    assert error_db(pilots, weights.sum(axis=2) * link.on_air().downlink_mask) < -60
+    assert error_db(pilots, weights.sum(axis=2) * link.on_air().downlink_mask) < -120
 
 
 def test_the_longest_message_arrives_under_offsets_and_noise():

@@ -36,8 +36,9 @@ def error_up_to_a_phase(h, truth):
     return error_db(h * np.exp(1j * np.angle(np.vdot(h, truth))), truth)
 
 
-def test_sixteen_users_in_turn_20_db_apart_each_keep_their_own_channel_and_offset():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(4))
+def test_sixteen_users_in_turn_20_db_apart_each_keep_their_own_channel_and_offset(seed):
+    rng = np.random.default_rng(seed)
     turn = len(uplink_burst(LINK, 0, [bytes(6)])) + LINK.fft_size + LINK.cyclic_prefix
     offsets = rng.uniform(-70e3, 70e3, 16)
     users = [
@@ -49,12 +50,12 @@ def test_sixteen_users_in_turn_20_db_apart_each_keep_their_own_channel_and_offse
     assert heard.counters == {"bursts": 16, "messages": 16}
     assert heard.messages == [bytes([user] * 6) for user in range(16)]
     for user, ((meta, h), (channel, _)) in enumerate(zip(heard.pdus, users, strict=True)):
-        snr_db = 25 - 20 * (user % 2)
         assert (meta["user"], meta["sender"]) == (user, 1000 + user)
         assert meta["frequency_offset"] == pytest.approx(offsets[user], abs=200)
-        assert meta["snr_db"] == pytest.approx(snr_db, abs=1)
         truth = channel.response(LINK, "uplink", start_of(LINK, meta) - user * turn - 50)
-        assert error_up_to_a_phase(h, truth) < 1 - snr_db
+        snr_db = 25 + 10 * np.log10(np.mean(abs(truth) ** 2))
+        assert meta["snr_db"] == pytest.approx(snr_db, abs=0.6)
+        assert error_up_to_a_phase(h, truth) < 0.5 - snr_db
 
 
 @pytest.mark.parametrize("level_db", [0, -3, -10, -20])

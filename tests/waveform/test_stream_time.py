@@ -135,3 +135,12 @@ def test_gnu_radios_log_can_be_sent_to_stderr():
     script += "fddcsi.waveform.log_to_stderr(); gr.logger('a').error('oh')"
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("", "a :error: oh\n")
+
+
+def test_a_delayed_clock_comes_later_in_the_stream_but_bears_the_same_times():
+    link = make_link(antennas=1)
+    silence = np.zeros(round(3.5 * link.sounding_period * link.sample_rate))
+    prompt = extract(link, "downlink", silence).ticks
+    assert len(prompt) == 4
+    delay = 0.6 * link.sounding_period
+    assert extract(link, "downlink", silence, clock_delay=delay).ticks == prompt[:3]
