@@ -120,7 +120,7 @@ def test_a_wifi_packet_on_the_pilots_alone_is_flagged_and_measured(direction):
     first, last = delays[symbols // 2] - 288, delays[symbols // 2] + (300 if symbols == 1 else 864)
     hit = np.tile(clean, (8, 1))
     hit[:, first:last] += noise_for(link, direction, 10, rng, (8, last - first))
-    heard = hear(link, direction, np.append(hit, clean), 25, rng)
+    heard = hear(link, direction, shift_frequency(link, np.append(hit, clean), 17e3), 25, rng)
 
     assert [flags(meta) for meta, _ in heard.pdus] == [["interfered"]] * 8 + [[]]
     said = np.mean([meta["noise_variance"] for meta, _ in heard.pdus[:8]])
@@ -141,6 +141,14 @@ def test_a_fast_user_keeps_a_long_burst_and_each_pilot_has_its_own_moment():
     gains = np.linalg.lstsq(shapes[mask], pilots.T[mask], rcond=None)[0]
     turns = np.exp(4j * np.pi * doppler * pilot_delays(link, "downlink", 96))
     assert error_db(gains[0] / gains[1], turns / 0.9) < -43
+
+
+def test_a_fast_user_that_distorts_is_not_taken_for_two():
+    burst = pad(uplink_burst(LINK, 0, [bytes(600)]), 2000, 100)
+    burst += 0.07 * burst.conj()
+    streams = shift_frequency(LINK, burst, 200) + np.roll(shift_frequency(LINK, burst, -100), 9)
+    ((meta, _),) = hear(LINK, "uplink", np.tile(streams, (4, 1)), 35, np.random.default_rng(8)).pdus
+    assert flags(meta) == ["interfered"]
 
 
 @pytest.mark.parametrize("ppm", [-400, -60, 40, 1500])
