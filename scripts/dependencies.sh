@@ -8,6 +8,7 @@ module_packages=("${core_packages[@]}" python3-dev python3-numpy pybind11-dev)
 test_packages=(python3-pytest python3-hypothesis python3-venv libgtest-dev xvfb xauth
     python3-distributed python3-nbclient python3-ipykernel)
 deb_packages=(dpkg-dev file)
+docs_packages=(python3-venv libjs-katex)
 mapfile -t demo_packages < <(libraries_for '^(everything|simulations)$')
 mapfile -t library_packages < <(libraries_for .)
 library_packages+=(gir1.2-gtk-3.0) # GRC needs it, and the gnuradio package does not say so.

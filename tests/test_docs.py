@@ -14,7 +14,7 @@ from gnuradio import fddcsi
 from gnuradio.fddcsi.cli import build_parser
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RADIO_COMMAND = re.compile(r"fddcsi (station|user|calibrate|selftest)\b(?!.*--radio simulated)")
 
@@ -29,6 +29,10 @@ for language, code in {fences!r}:
 """
 
 
+def name_of(page):
+    return str(page.relative_to(ROOT)).removeprefix("docs/")
+
+
 def runnable_fences(page):
     return [fence for fence in FENCE.findall(page.read_text()) if fence[0] in ("python", "sh")]
 
@@ -38,7 +42,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", filter(runnable_fences, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", filter(runnable_fences, PAGES), ids=name_of)
 def test_the_snippets_run(page, tmp_path):
     fences = []
     for language, code in runnable_fences(page):
@@ -58,7 +62,7 @@ def test_the_snippets_run(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_commands_that_cannot_run_here_at_least_parse(page):
     parser = build_parser()
     for language, code in FENCE.findall(page.read_text()):
@@ -68,7 +72,7 @@ def test_commands_that_cannot_run_here_at_least_parse(page):
                 assert parser.parse_args(shlex.split(match[1], comments=True)).run
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)]+)\)", FENCE.sub("", page.read_text())):
         name, _, anchor = target.partition("#")
@@ -80,5 +84,6 @@ def test_links_lead_somewhere(page):
 def test_every_public_name_and_every_page_is_listed():
     reference = (ROOT / "docs/api.md").read_text() + (ROOT / "docs/blocks.md").read_text()
     assert [name for name in fddcsi.__all__ if f"`{name}`" not in reference] == []
-    readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+    index = (ROOT / "docs/index.md").read_text()
+    unlisted = [name_of(page) for page in PAGES[1:] if f"]({name_of(page)})" not in index]
+    assert unlisted == ["index.md"]
