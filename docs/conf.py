@@ -75,17 +75,21 @@ def foreign_bases(kind: type) -> str:
     return ", ".join(base.__name__ for base in bases)
 
 
+def entry(name: str, member: object) -> str:
+    if not inspect.isclass(member):
+        return f".. autofunction:: {name}\n\n"
+    return (
+        f".. autoclass:: {name}\n   :members:\n   :inherited-members: {foreign_bases(member)}\n\n"
+    )
+
+
 def reference() -> str:
     chapter_of = {package: title for title, packages in CHAPTERS.items() for package in packages}
     entries = defaultdict(str)
     for name in sorted(set(fddcsi.__all__) - {"__version__"}, key=str.lower):
         member = getattr(fddcsi, name)
         package = member.__module__.split(".")[2]
-        entries[chapter_of[package]] += (
-            f".. autoclass:: {name}\n   :members:\n   :inherited-members: {foreign_bases(member)}\n\n"
-            if inspect.isclass(member)
-            else f".. autofunction:: {name}\n\n"
-        )
+        entries[chapter_of[package]] += entry(name, member)
     module = ".. currentmodule:: gnuradio.fddcsi"
     return "".join(
         f"\n## {title}\n\n```{{eval-rst}}\n{module}\n\n{entries[title]}```\n" for title in CHAPTERS
