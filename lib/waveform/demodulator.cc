@@ -9,14 +9,6 @@ namespace gr::fddcsi::waveform
 namespace
 {
 
-// What the trackers expect of two radios.
-constexpr double sampling_offset_deviation = 20e-6;
-constexpr double max_sampling_offset = 200e-6;
-constexpr double phase_wander = 5e-3; // radians over one symbol
-constexpr double delay_wander = 1e-3; // samples over one symbol
-// However clean the preamble looks, tones interfere with each other at about this level.
-constexpr double max_tracking_snr = 1e5;
-
 // Over all antennas. A header fails at this ratio only if something else was on the air.
 constexpr double sure_header_snr = 4;
 
@@ -25,20 +17,10 @@ constexpr double chance_coherence = 9;
 // Fewer samples of the prefix than twice this say too little about interference.
 constexpr int least_prefix_reach = 4;
 
-constexpr double square(double value)
-{
-    return value * value;
-}
-
 /// A converter stops exactly at full scale. Samples that go past it did not come from one.
 bool is_full_scale(float peak)
 {
     return peak > 0.999f && peak < 1.0001f;
-}
-
-double tracking_noise(const ControlChannel& channel)
-{
-    return std::max(channel.noise, channel.signal / max_tracking_snr);
 }
 
 } // namespace
@@ -47,7 +29,7 @@ Demodulator::Demodulator(const BurstFormat& format)
     : d_format(format), d_antennas(format.frame.receive_antennas()),
       d_is_uplink(format.frame.direction == Direction::uplink),
       d_prefix_reach(d_is_uplink ? 0 : format.frame.cyclic_prefix / 8), d_training(format),
-      d_spectrum(format.frame.fft_size), d_cover(format), d_inspection(format),
+      d_drift(format), d_spectrum(format.frame.fft_size), d_cover(format), d_inspection(format),
       d_heard(std::size_t(d_antennas) * format.tones), d_combined(format.tones),
       d_ramp(format.tones), d_known(format.known_cells), d_known_gains(format.known_cells),
       d_known_tones(format.known_cells), d_indices(format.tones)
@@ -105,7 +87,7 @@ std::optional<Loss> Demodulator::step(const History& history)
 {
     if (d_next == Part::preamble)
         return read_preamble(history);
-    d_spectrum.tune(d_phase.rate(), d_format.lowest_tone(), d_conditioning);
+    d_spectrum.tune(d_drift.frequency(), d_format.lowest_tone(), d_conditioning);
     const auto loss = d_next == Part::control ? read_control(history)
                       : d_is_uplink           ? read_uplink_pilot(history)
                       : d_next == Part::pilot ? read_pilot(history)
@@ -135,23 +117,15 @@ Demodulator::Part Demodulator::next_part() const
 void Demodulator::move_to_symbol(int symbol)
 {
     const auto offset = d_format.symbol_start(symbol) - d_format.lead_in;
-    const double drift = std::clamp(d_delay.rate(), -max_sampling_offset, max_sampling_offset);
     d_symbol = symbol;
-    d_window.slip = std::lround(drift * offset);
+    d_window.slip = std::lround(d_drift.sampling_offset() * offset);
     d_window.start = preamble_window() + offset + d_window.slip;
     d_window.time = offset + d_window.slip + (d_format.frame.fft_size - d_format.period) / 2.0;
 }
 
-Demodulator::Drift Demodulator::drift_at(double time) const
+Ramp Demodulator::window_phases() const
 {
-    return {time, d_phase.at(time), d_delay.at(time)};
-}
-
-Ramp Demodulator::tone_phases(const Drift& drift, int slip) const
-{
-    const double per_sample = two_pi / d_format.frame.fft_size;
-    return {drift.phase + per_sample * (d_pivot * drift.delay + d_format.lowest_tone() * slip),
-            per_sample * (slip - drift.delay)};
+    return d_drift.tone_phases(d_drift.at(d_window.time), d_window.slip);
 }
 
 bool Demodulator::train(const History& history)
@@ -173,22 +147,8 @@ std::optional<Loss> Demodulator::read_preamble(const History& history)
 {
     if (preamble_window() < history.origin())
         return Loss::cut;
-    if (!train(history) || !(d_channel->signal > 0))
+    if (!train(history) || !(d_channel->signal > 0) || !d_drift.begin(*d_channel, d_lock.frequency))
         return Loss::damaged;
-
-    const auto& turn = d_channel->turn;
-    const double period = d_format.period, symbol = d_format.symbol_length();
-    const double samples_per_slope = period / two_pi;
-    const double phase_variance =
-        tracking_noise(*d_channel) * turn.weight / 2 / square(turn.magnitude);
-    const double delay_variance = phase_variance / turn.spread * square(samples_per_slope);
-    if (!std::isfinite(delay_variance))
-        return Loss::damaged;
-    d_pivot = (turn.centre - d_format.centre_offset()) / d_format.preamble_factor;
-    d_phase = {phase_variance, d_lock.frequency, square(1 / period), square(phase_wander) / symbol};
-    d_delay = {delay_variance, 0, square(sampling_offset_deviation), square(delay_wander) / symbol};
-    d_phase.update(period, std::remainder(turn.phase - d_phase.at(period), two_pi), phase_variance);
-    d_delay.update(period, -turn.slope * samples_per_slope, delay_variance);
 
     d_inspection.begin(*d_channel, d_conditioning);
     d_next = Part::control;
@@ -219,7 +179,7 @@ void Demodulator::inspect_prefix(const History& history, double power)
     if (d_prefix_reach < least_prefix_reach)
         return;
     const int size = d_format.frame.fft_size;
-    const auto turn = std::polar(1.0, d_phase.rate() * size);
+    const auto turn = std::polar(1.0, d_drift.frequency() * size);
     const auto sample = [&](int offset) {
         return std::complex<double>(*history.at(0, d_window.start + offset) - d_conditioning.dc[0]);
     };
@@ -232,20 +192,8 @@ void Demodulator::inspect_prefix(const History& history, double power)
 
 void Demodulator::take_out_drift()
 {
-    fill_ramp(d_ramp.data(), d_ramp.size(), tone_phases(drift_at(d_window.time), d_window.slip));
+    fill_ramp(d_ramp.data(), d_ramp.size(), window_phases());
     multiply_conjugate(d_combined.data(), d_combined.data(), d_ramp.data(), d_ramp.size());
-}
-
-void Demodulator::follow(const PhaseLine& line)
-{
-    // A symbol that was jammed or never sent shows it, and so counts for little.
-    const double variance = std::max(tracking_noise(*d_channel), line.misfit) * line.weight / 2 /
-                            square(line.magnitude);
-    const double samples_per_slope = d_format.frame.fft_size / two_pi;
-    d_phase.update(d_window.time, line.phase_at(d_pivot),
-                   variance * (1 + square(d_pivot - line.centre) / line.spread));
-    d_delay.update(d_window.time, -line.slope * samples_per_slope,
-                   variance / line.spread * square(samples_per_slope));
 }
 
 std::optional<Loss> Demodulator::read_control(const History& history)
@@ -257,7 +205,7 @@ std::optional<Loss> Demodulator::read_control(const History& history)
         d_inspection.add_power(*power);
         inspect_prefix(history, *power);
     }
-    const auto before = tone_phases(drift_at(d_window.time), d_window.slip);
+    const auto before = window_phases();
     take_out_drift();
     const int known = d_format.known_cells, symbol = d_controls_read++;
     d_format.for_each_cell(symbol, -known, 0, [&](int cell, int tone, Sample scrambler) {
@@ -265,9 +213,10 @@ std::optional<Loss> Demodulator::read_control(const History& history)
         d_known_gains[known + cell] = d_channel->gains[tone];
         d_known_tones[known + cell] = tone;
     });
-    follow(fit_phase_line(d_known.data(), d_known_gains.data(), d_known_tones.data(), known));
+    d_drift.follow(d_window.time, fit_phase_line(d_known.data(), d_known_gains.data(),
+                                                 d_known_tones.data(), known));
 
-    const auto after = tone_phases(drift_at(d_window.time), d_window.slip);
+    const auto after = window_phases();
     fill_ramp(d_ramp.data(), d_ramp.size(), before - after);
     multiply(d_combined.data(), d_combined.data(), d_ramp.data(), d_ramp.size());
     d_cells.resize(d_cells.size() + d_format.data_cells);
@@ -276,7 +225,7 @@ std::optional<Loss> Demodulator::read_control(const History& history)
         cells[cell] = d_combined[tone] * std::conj(chip);
     });
 
-    d_group_opening = drift_at(d_window.time);
+    d_group_opening = d_drift.at(d_window.time);
     return d_controls_read == d_format.control_symbols(0) ? read_header() : std::nullopt;
 }
 
@@ -381,7 +330,7 @@ bool Demodulator::follow_reference(const PhaseLine& line)
     const double deviation = std::sqrt(d_channel->noise / 2 * line.weight);
     if (line.magnitude < line.weight / 2 - 3 * deviation)
         return false;
-    follow(line);
+    d_drift.follow(d_window.time, line);
     finish_group();
     return true;
 }
@@ -390,7 +339,7 @@ bool Demodulator::follow_reference(const PhaseLine& line)
 void Demodulator::refresh_channel(double noise)
 {
     const int tones = d_format.tones;
-    fill_ramp(d_ramp.data(), tones, tone_phases(drift_at(d_window.time), d_window.slip));
+    fill_ramp(d_ramp.data(), tones, window_phases());
     multiply_conjugate(d_heard.data(), d_heard.data(), d_ramp.data(), tones);
     for (int k = 0; k < tones; ++k)
         d_combined[k] = d_heard[k] - d_channel->matched[k];
@@ -407,14 +356,12 @@ double Demodulator::output_gain() const
 
 void Demodulator::finish_group()
 {
-    const Drift &opening = d_group_opening, closing = drift_at(d_window.time);
+    const Drift closing = d_drift.at(d_window.time);
     const std::size_t tones = d_format.tones;
     int pilot = d_pilots_read - d_group.size();
     for (const auto& window : d_group) {
-        const double share = (window.time - opening.time) / (closing.time - opening.time);
-        const Drift drift{window.time, opening.phase + share * (closing.phase - opening.phase),
-                          opening.delay + share * (closing.delay - opening.delay)};
-        const auto phases = tone_phases(drift, window.slip);
+        const auto phases =
+            d_drift.tone_phases(d_group_opening.towards(closing, window.time), window.slip);
         // The first symbol keeps its phase and delay, so the trackers' noise stays out of it.
         if (pilot == 0) {
             const double step = two_pi * d_lock.advance / d_format.frame.fft_size;
@@ -437,7 +384,7 @@ void Demodulator::finish_burst()
 {
     d_burst.start = d_lock.start;
     d_burst.header = *d_header;
-    d_burst.frequency_offset = d_phase.rate() / two_pi;
+    d_burst.frequency_offset = d_drift.frequency() / two_pi;
     const auto quality = d_inspection.verdict();
     d_burst.snr_db = 10 * std::log10(quality.signal / quality.noise);
     d_burst.noise_variance = quality.noise * square(output_gain());

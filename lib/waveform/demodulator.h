@@ -2,6 +2,7 @@
 #pragma once
 
 #include "waveform/acquisition.h"
+#include "waveform/drift.h"
 #include "waveform/inspection.h"
 
 namespace gr::fddcsi::waveform
@@ -70,16 +71,11 @@ private:
         double time = 0;
         int slip = 0; ///< Samples by which it has followed the drift.
     };
-    /// How far the channel has turned and been delayed since the preamble.
-    struct Drift {
-        double time = 0, phase = 0, delay = 0;
-    };
 
     std::int64_t preamble_window() const;
     Part next_part() const;
     void move_to_symbol(int symbol);
-    Drift drift_at(double time) const;
-    Ramp tone_phases(const Drift& drift, int slip) const;
+    Ramp window_phases() const;
 
     bool train(const History& history);
     std::optional<Loss> read_preamble(const History& history);
@@ -91,7 +87,6 @@ private:
     void inspect_prefix(const History& history, double power);
     std::optional<Loss> read_uplink_pilot(const History& history);
     void take_out_drift();
-    void follow(const PhaseLine& line);
     PhaseLine fit_reference();
     bool follow_reference(const PhaseLine& line);
     void refresh_channel(double noise);
@@ -104,6 +99,7 @@ private:
     bool d_is_uplink;
     int d_prefix_reach; ///< How far `inspect_prefix` looks to either side of a window's ends.
     Training d_training;
+    DriftTracker d_drift;
     Spectrum d_spectrum;
     Decoder d_decoder;
     Cover d_cover;
@@ -115,8 +111,6 @@ private:
     Lock d_lock;
     Conditioning d_conditioning;
     const ControlChannel* d_channel = nullptr;
-    LinearTrack d_phase, d_delay;
-    double d_pivot = 0; ///< The tone, from the band's first, whose phase `d_phase` follows.
     std::optional<Header> d_header;
     std::optional<int> d_user;
     Part d_next = Part::none;

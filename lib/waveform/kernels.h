@@ -15,6 +15,11 @@ using Samples = std::vector<Sample>;
 
 inline constexpr double two_pi = 6.283185307179586;
 
+constexpr double square(double value)
+{
+    return value * value;
+}
+
 /// Sums over a block `now` and the block `before` that lies one preamble period earlier.
 struct LagSums {
     std::complex<double> now, before;
