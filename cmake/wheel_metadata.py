@@ -12,7 +12,7 @@ PACKAGE = Path(__file__).parents[1] / "python/fddcsi"
 
 def dynamic_metadata(settings: Mapping[str, Any], project: Mapping[str, Any]) -> dict[str, Any]:
     libraries = runpy.run_path(str(PACKAGE / "_installation.py"))["libraries"]()
-    dependencies = [library.pypi for library in libraries if library.pypi != "-"]
+    dependencies = [each.pypi for each in libraries if each.pypi != "-" and not each.optional]
     dependencies.append('tomli; python_version < "3.11"')
 
     # GNU Radio is compiled against the NumPy that is there. Pinned, it cannot be replaced for the

@@ -1,7 +1,10 @@
 # Sourced by ./run: which system packages each job needs, and how to install them.
 
 # Prints the Debian packages of the Python libraries whose purpose matches a pattern.
-libraries_for() { awk -v use="$1" '!/^#/ && $4 ~ use { print $2 }' "$root/python/fddcsi/libraries.txt"; }
+libraries_for() {
+    awk -v use="$1" '!/^#/ && $4 != "optional" && $4 ~ use { print $2 }' \
+        "$root/python/fddcsi/libraries.txt"
+}
 
 core_packages=(cmake ninja-build g++ pkg-config libeigen3-dev libfftw3-dev)
 module_packages=("${core_packages[@]}" python3-dev python3-numpy pybind11-dev)

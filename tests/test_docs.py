@@ -47,7 +47,7 @@ def test_the_snippets_run(page, tmp_path):
     fences = []
     for language, code in runnable_fences(page):
         assert not RADIO_COMMAND.search(code), "this would open a radio"
-        code = re.sub(r"^\./run test.*\n", "", code, flags=re.MULTILINE)  # it is running
+        code = re.sub(r"^\./run (test|docs).*\n", "", code, flags=re.MULTILINE)  # CI runs them
         code = code.replace("./run demo", "fddcsi simulate").replace("./run exec ", "")
         fences.append((language, code))
     for folder in ("examples", "benchmarks"):

@@ -20,6 +20,10 @@ class Library(NamedTuple):
     pypi: str
     needed_for: str
 
+    @property
+    def optional(self) -> bool:
+        return self.needed_for.startswith("optional")
+
 
 def libraries() -> list[Library]:
     lines = (PACKAGE / "libraries.txt").read_text().splitlines()

@@ -25,6 +25,7 @@ LOOPBACK = "127.0.0.1"
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """Two worker processes. Every address is given, since Dask's defaults are not all loopback."""
+    pytest.importorskip("distributed")
     import psutil
     from distributed import Nanny, Scheduler, SpecCluster
 

@@ -4,10 +4,13 @@ import json
 import sys
 from pathlib import Path
 
-import nbformat
 import numpy as np
-from jupyter_client import KernelManager
-from nbclient import NotebookClient
+import pytest
+
+nbformat = pytest.importorskip("nbformat")
+KernelManager = pytest.importorskip("jupyter_client").KernelManager
+NotebookClient = pytest.importorskip("nbclient").NotebookClient
+pytest.importorskip("ipykernel")
 
 NOTEBOOK = Path(__file__).parents[2] / "examples/error_against_bits.ipynb"
 

@@ -66,6 +66,12 @@ def test_doctor_names_the_package_of_a_broken_library(copy, tmp_path):
     assert "apt-get install python3-tqdm" in result.stdout
 
 
+def test_a_missing_optional_library_is_only_noted(copy):
+    with open(copy / "python/gnuradio/fddcsi/libraries.txt", "a") as table:
+        table.write("no_such_module python3-no-such - optional extras\n")
+    assert "note no_such_module" in output_of(copy / "bin/fddcsi", "doctor")
+
+
 def test_doctor_env_shows_a_copy_to_the_shell_python_and_grc(copy):
     script = 'eval "$("$0" doctor --env)"; fddcsi doctor; printenv PYTHONPATH'
     report = output_of("sh", "-c", script, copy / "bin/fddcsi", PYTHONPATH="/kept")

@@ -71,6 +71,9 @@ def check_installed(prefix, home, point_grc):
     output_of(*shell, "grcc", prefix / "share/gnuradio/examples/fddcsi" / EXAMPLE, **options)
     assert any("fddcsi.base_station" in program.read_text() for program in home.glob("*.py"))
 
+    examples = {file.name for file in (prefix / "share/gnuradio/examples/fddcsi").iterdir()}
+    assert {"error_against_bits.ipynb", "paper_n310.toml"} <= examples
+
     for extension in prefix.glob("lib/python3*/*/gnuradio/fddcsi/*.so"):
         assert str(ROOT) not in output_of("readelf", "--dynamic", extension)
 
@@ -132,6 +135,8 @@ def test_the_deb_depends_on_this_gnu_radio_and_python(deb):
     depends = output_of("dpkg-deb", "--field", deb, "Depends")
     for needed in ("libgnuradio-runtime3.10.", "gnuradio (<< 3.10.", "python3 (<< 3.", "scipy"):
         assert needed in depends
+    assert "distributed" not in depends
+    assert "python3-distributed" in output_of("dpkg-deb", "--field", deb, "Suggests")
 
 
 def test_the_deb_installs_and_leaves_nothing_behind(deb, tmp_path, system):

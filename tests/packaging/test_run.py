@@ -86,6 +86,11 @@ def test_demo_installs_only_what_it_lacks_and_needs(checkout, state, user_id, ne
     assert (state / "elevated").exists() == needs_sudo
 
 
+def test_optional_libraries_are_not_installed(checkout, state):
+    output_of(checkout / "run", "exec", "true", ABSENT="python3-distributed")
+    assert not (state / "apt").exists()
+
+
 def test_good_package_lists_are_not_updated(checkout, state):
     (state / "lists").touch()
     output_of(checkout / "run", "exec", "true", ABSENT="cmake")

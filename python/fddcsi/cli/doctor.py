@@ -5,6 +5,7 @@ Nothing here uses the network or looks for radios. The exit status is 1 if somet
 
 import argparse
 import importlib
+import importlib.util
 import platform
 import shlex
 import shutil
@@ -16,7 +17,7 @@ from typing import Literal, NamedTuple
 import gnuradio
 from gnuradio import gr
 
-from .._installation import PACKAGE, libraries
+from .._installation import PACKAGE, Library, libraries
 from .._version import __version__
 
 _BLOCK_FILES = "fddcsi_*.block.yml"
@@ -87,6 +88,9 @@ def _extensions() -> Iterator[Finding]:
 
 def _libraries() -> Iterator[Finding]:
     for library in libraries():
+        if library.optional:
+            yield _optional_library(library)
+            continue
         try:
             module = importlib.import_module(library.module)
         except Exception as error:  # One built for another NumPy may raise anything.
@@ -97,6 +101,17 @@ def _libraries() -> Iterator[Finding]:
             )
         else:
             yield Finding("ok", f"{library.module} {getattr(module, '__version__', '')}".strip())
+
+
+def _optional_library(library: Library) -> Finding:
+    # Not imported: Dask is slow to load, and some of what it imports opens sockets.
+    if importlib.util.find_spec(library.module):
+        return Finding("ok", f"{library.module} is installed")
+    return Finding(
+        "note",
+        f"{library.module}, needed for {library.needed_for}, is not installed: "
+        f"apt-get install {library.debian}",
+    )
 
 
 def _other_copies() -> Iterator[Finding]:
