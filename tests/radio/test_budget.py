@@ -47,6 +47,15 @@ def test_a_signal_that_is_too_strong_never_gets_more_gain(device):
     assert "lower" in advice and "raise" not in advice
 
 
+def test_a_receiver_that_is_turned_down_is_not_cured_by_more_transmit_power():
+    setup = load_link_file("b210")
+    receiver = replace(setup.station, rx_gain_db=0)
+    budget = cabled_budget(setup.link, setup.user, receiver)
+    advice = gain_advice(setup.user, receiver, budget.level_dbfs, budget.snr_db)
+    assert followed(advice, receiver).rx_gain_db > 40
+    assert followed(advice, setup.user).tx_gain_db == pytest.approx(60, abs=1)
+
+
 def test_what_no_gain_can_mend_is_put_on_the_cables():
     setup = load_link_file("x310")
     assert "missing in the cables" in gain_advice(setup.user, setup.station, -100, -30)
