@@ -95,6 +95,12 @@ parameters:
     dtype: real
     default: '0.02'
     hide: ${ 'all' if source == 'file' else 'part' }
+-   id: settling_time
+    label: Settling Time (s)
+    category: Frame
+    dtype: real
+    default: '0'
+    hide: ${ 'all' if source == 'file' else 'part' }
 
 value: >-
     ${ fddcsi.load_link_file(file).link if source == 'file' else fddcsi.Link(
@@ -113,6 +119,7 @@ value: >-
     backoff_db=backoff_db,
     sounding_period=sounding_period,
     turnaround=turnaround,
+    settling_time=settling_time,
     ) }
 
 templates:
@@ -140,6 +147,7 @@ templates:
             backoff_db=${backoff_db},
             sounding_period=${sounding_period},
             turnaround=${turnaround},
+            settling_time=${settling_time},
         )
         % endif
 
@@ -159,5 +167,6 @@ documentation: |-
     Back-off: how far the RMS of a full symbol lies below full scale.
     Sounding Period: time from one sounding to the next.
     Turnaround: time that a host gets between hearing something and transmitting.
+    Settling Time: zeros sent before each burst, while the transmitter comes on.
 
 file_format: 1
