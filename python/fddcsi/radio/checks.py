@@ -22,6 +22,7 @@ _UNEQUAL_DB = 6.0  # chains of one radio lie within about half of this
 _OFF_BUDGET_DB = 15.0  # the budget's own error is about 10 dB
 _USUAL_OFFSET_PPM = 6.0  # two USRPs' oscillators are good to 2.5 ppm each
 _RARE = 0.02  # share of the soundings that a fault may cost without failing
+_STRAYS = 3  # soundings, which in a short test are more than that share by chance
 _HOST_MARGIN = 1.5  # for longer runs, and for channels of more paths than a cable's one
 _TURNAROUND_STEP = 0.5e-3
 _GOOD_NMSE_DB = -20.0  # what calibration within its tolerances gives
@@ -252,7 +253,7 @@ def _soundings(setup: LinkFile, seen: Observations) -> Check:
     spoilt = np.array(seen.snrs_db) < np.quantile(seen.snrs_db, 0.9) - _UNEQUAL_DB
     interfered = max(interfered, int(spoilt.sum()))
     finding = f"{seen.heard} heard, {seen.lost} lost, {interfered} under interference"
-    many = _RARE * seen.heard
+    many = max(_RARE * seen.heard, _STRAYS)
     slow = unsettled > seen.heard / 4
     if interfered > many and not slow:
         remedy = f"{_SHIELD}; or the user's amplifier compresses, so lower its gain"
@@ -265,7 +266,7 @@ def _soundings(setup: LinkFile, seen: Observations) -> Check:
             "they are distorted: the user's transmitter settles slowly, or an oscillator is noisy",
             f'raise [link] settling_time to "{settling_time * 1e6:g} us"',
         )
-    if seen.lost <= max(many, 1):
+    if seen.lost <= many:
         return Check("soundings", "ok", finding)
     if seen.counters["pilot_extractor.overflows"]:
         return Check("soundings", "note", f"{finding}: the overflows explain that")
