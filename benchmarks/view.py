@@ -26,7 +26,7 @@ def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> list[floa
     events, view = QtCore.QEventLoop(), None
     if stall is not None:
         view = fddcsi.live_view(link, station=loop.station, user=loop.user)
-        for port in ("soundings", "paths", "csi"):
+        for port in ("soundings", "paths", "csi", "predictions"):
             loop.msg_connect(loop.station, port, view, port)
         view.qwidget().show()
         while not view.counters()["pictures"]:

@@ -39,6 +39,9 @@ inputs:
 - domain: message
   id: soundings
   optional: true
+- domain: message
+  id: predictions
+  optional: true
 
 asserts:
 - ${ 0 < frame_rate <= 60 }
@@ -62,14 +65,15 @@ templates:
     ${gui_hint() % ('self._%s_win' % id)}
 
 documentation: |-
-  Shows the loop as it runs: the delay-angle map with the paths found, the reconstructed downlink, the error over time, the model-mismatch flag and the counters. Every input is optional.
+  Shows the loop as it runs: the paths over delay, angle and, if the array can see it, elevation; the reconstructed downlink; its error at the pilots and when it is used; self-calibration's state; and the counters. With several users, a menu chooses one. Every input is optional.
 
   In, scores: from the CSI Scorer, in simulation. It adds the truth, and takes the place of csi.
   In, csi: from the base station.
   In, paths: from the base station or uplink receiver.
   In, soundings: from the same block. The map then shows what was measured, and otherwise the paths' fit.
+  In, predictions: from the base station. It adds the station's own estimate of its error when the CSI is used, and says when the user is too fast.
 
-  Station ID: the ID of the Base Station or Uplink Receiver block, for its counters and its calibration. Empty for none.
+  Station ID: the ID of the Base Station or Uplink Receiver block, for its counters, its calibration and self-calibration's state. Empty for none.
   User ID: the ID of the User Terminal block, for its counters. Empty for none.
   Frame rate: the most redraws in a second. A slow screen gets fewer; PDUs never wait for it.
 

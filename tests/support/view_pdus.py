@@ -17,9 +17,12 @@ def loop_pdus(number, link=LINK):
     paths |= {"noise_variance": 0.0174, "narrowband": False}
     csi = paths | {"estimated_nmse_db": -24.0, "model_mismatch": False, "feedback_bytes": 31}
     scores = csi | {"delay": DELAY + FLIGHT, "true_delay": DELAY + FLIGHT, "true_angle": ANGLE}
+    scores |= {"downlink_nmse_db": -26.0, "held_nmse_db": -7.0, "nmse_at_use_db": -21.0}
+    prediction = {"pdu_num": number, "estimated_nmse_db": -19.0, "too_fast": False}
     return {
+        "predictions": (prediction, truth / 2),
         "soundings": (sounding, response(link.uplink, DELAY, ANGLE, GAIN)),
         "paths": (paths, GAIN),
         "csi": (csi, truth / 2),
-        "scores": (scores | {"downlink_nmse_db": -26.0}, np.stack([truth / 2, truth])),
+        "scores": (scores | {"estimated_nmse_at_use_db": -19.0}, np.stack([truth / 2, truth])),
     }

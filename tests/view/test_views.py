@@ -48,7 +48,7 @@ def coloured_pixels(widget):
     return np.count_nonzero(np.ptp(pixels[:, :3], axis=1) > 100)
 
 
-def test_the_figures_the_flag_and_the_plots_follow_the_pdus():
+def test_the_figures_the_flag_and_the_plots_follow_the_pdus(monkeypatch):
     view = fddcsi.live_view(LINK, frame_rate=50)
     with running(alone(view)), shown(widget_of(view)) as widget:
         await_screen(lambda: label_text(widget, "flag") == "No sounding")
@@ -65,11 +65,25 @@ def test_the_figures_the_flag_and_the_plots_follow_the_pdus():
         await_screen(lambda: readout(widget, "Est. NMSE") == -24)
         assert (label_text(widget, "flag"), readout(widget, "Feedback")) == ("Model fits", 31)
         assert not widget.findChild(QtWidgets.QLabel, "True NMSE").isVisible()
+        # It was given no ends, so it counts for itself and claims nothing about faults.
+        await_screen(lambda: "1\u00a0reconstructions" in label_text(widget, "counters"))
+        assert np.isnan(readout(widget, "Late bursts"))
 
         meta, channels = pdus["scores"]
         post_pdu(view, "scores", meta | {"model_mismatch": True}, channels)
         await_screen(lambda: readout(widget, "True NMSE") == -26)
         assert label_text(widget, "flag") == "Model mismatch"
+        assert (readout(widget, "Held"), readout(widget, "Predicted")) == (-7, -21)
+
+        menu = widget.findChild(QtWidgets.QComboBox)
+        assert not menu.isVisible()
+        post_pdu(view, "csi", meta | {"user": 3, "feedback_bytes": 9}, channels[0])
+        await_screen(menu.isVisible)
+        menu.setCurrentText("User 3")
+        await_screen(lambda: readout(widget, "Feedback") == 9)
+        assert np.isnan(readout(widget, "Paths"))
+
+        monkeypatch.setattr("gnuradio.fddcsi.view.status.STALE_AFTER", 0)
         await_screen(lambda: label_text(widget, "flag").endswith(" s old"))
     assert view.counters()["undrawn"] == view.counters()["invalid"] == 0
 
@@ -135,7 +149,7 @@ def test_the_figures_outlive_the_painter():
     assert view.counters()["undrawn"] == 1
 
 
-@pytest.mark.parametrize("port", ["soundings", "paths", "csi", "scores"])
+@pytest.mark.parametrize("port", ["soundings", "paths", "csi", "scores", "predictions"])
 def test_bad_input_to_the_live_view_is_a_counted_drop(port):
     view = fddcsi.live_view(LINK)
     with running(alone(view)):
@@ -151,11 +165,11 @@ def test_bad_input_to_the_live_view_is_a_counted_drop(port):
 @pytest.mark.parametrize("port", ["pdus", "baseline"])
 def test_bad_input_to_the_constellation_view_is_a_counted_drop(port):
     view = fddcsi.constellation_view(LINK)
-    frames = view._state.precoded if port == "pdus" else view._state.baseline
+    output = view._state.precoded if port == "pdus" else view._state.baseline
     with running(alone(view)):
         assault(view, port, ({"snr_db": 10.0, "gain_db": 6.0}, PATTERN), seed=2)
         post_pdu(view, port, {}, PATTERN[:17])
-        wait_until(lambda: np.array_equal(frames.symbols, PATTERN[:17]))
+        wait_until(lambda: np.array_equal(output.frames[0].symbols, PATTERN[:17]))
 
 
 @pytest.mark.parametrize(

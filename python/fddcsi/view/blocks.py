@@ -1,16 +1,18 @@
 """The views' blocks. Their handlers only check and store; a timer does the rest."""
 
 from collections import Counter
+from functools import partial
 from typing import Any
 
 from ..blocks.message_block import MessageBlock
+from ..blocks.turns import MAX_USERS, checked_users
 from ..core.checks import positive_number
 from ..core.link import Link
 from .data_state import DataState
-from .loop_state import LoopState
+from .loop_state import PORTS, LoopState
 
 MAX_FRAME_RATE = 60
-BACKLOG = 16
+BACKLOG = 4 * MAX_USERS  # a period brings one PDU for each user at once
 
 
 class _View(MessageBlock):
@@ -35,12 +37,13 @@ class _View(MessageBlock):
 
 
 class live_view(_View):
-    """Shows the delay-angle map, the downlink response, the error over time and the counters.
+    """Shows one user's paths, downlink and errors over time, with the loop's state and counters.
 
-    Inputs, all optional: `soundings`, `paths`, and `csi` or, in simulation, `scores`.
+    Inputs, all optional: `soundings`, `paths`, `predictions`, and `csi` or, in simulation,
+    `scores`. With several users, a menu chooses whose are shown.
 
     Args:
-        station: A `base_station` or `uplink_receiver`, for its counters and its calibration.
+        station: A `base_station` or `uplink_receiver`, for its counters and calibration.
         user: A `user_terminal`, for its counters. Without a station, only they are shown.
         frame_rate: The most redraws in a second.
 
@@ -56,36 +59,44 @@ class live_view(_View):
         for name, end in self._ends.items():
             if not callable(getattr(end, "counters", None)):
                 raise ValueError(f"{name} must be that end's block, not {end!r}")
-        self._state = state = LoopState(link, lambda: station and station.calibration)
-        self.on_pdu("soundings", state.take_sounding, BACKLOG)
-        self.on_pdu("paths", state.take_paths, BACKLOG)
-        self.on_pdu("csi", state.take_csi, BACKLOG)
-        self.on_pdu("scores", state.take_scores, BACKLOG)
+        self._state = LoopState(link, station)
+        for port in PORTS:
+            self.on_pdu(port, partial(self._state.take, port), BACKLOG)
 
     def _loop_counters(self) -> Counter[str]:
         counters = Counter({"view.invalid": self.counters()["invalid"]})
         for name, end in self._ends.items():
             counters.update({f"{name}.{key}": count for key, count in end.counters().items()})
-        return counters
+        return counters + self._state.counters()
 
     def _make_widget(self) -> Any:
         from .loop_widget import CountersWidget, LoopWidget
 
         if list(self._ends) == ["user"]:
             return CountersWidget(self._loop_counters, self._frame_rate, self.tally)
-        return LoopWidget(self._state, self._loop_counters, self._frame_rate, self.tally)
+        return LoopWidget(
+            self._state, self._loop_counters, self._frame_rate, self.tally, bool(self._ends)
+        )
 
 
 class constellation_view(_View):
-    """Shows the equalizer's two outputs side by side, with the gain of one over the other.
+    """Shows what the equalizer recovers.
 
-    Inputs: `pdus`, `baseline`. With `order`, the data is taken for `qam_source`'s pattern and the
-    symbol errors are counted. `frame_rate` and the counters are those of `live_view`.
+    One user's `pdus` and `baseline` stand side by side, with the gain of one over the other.
+    Several users get a constellation each, with its SINR, over a plot of the sum rate.
+
+    Args:
+        order: That of the `qam_source`, against whose pattern symbol errors, SINR and rate are
+            measured. None is for other data.
+        users: How many users' frames come in. With 1 they may be any one user's.
+        frame_rate: As for `live_view`, whose counters it has too.
     """
 
-    def __init__(self, link: Link, *, order: int | None = 16, frame_rate: float = 10.0) -> None:
+    def __init__(
+        self, link: Link, *, order: int | None = 16, frame_rate: float = 10.0, users: int = 1
+    ) -> None:
         super().__init__("constellation_view", frame_rate)
-        self._state = state = DataState(link, order)
+        self._state = state = DataState(link, order, checked_users(users))
         self.on_pdu("pdus", state.precoded.take, BACKLOG)
         self.on_pdu("baseline", state.baseline.take, BACKLOG)
 

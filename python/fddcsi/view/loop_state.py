@@ -1,207 +1,57 @@
-"""What the live view knows of the loop: the newest PDUs, checked, and a short history. No Qt."""
+"""What the live view knows of the loop: each user's state, and the station's. No Qt."""
 
-import math
-import threading
-import time
-from collections import Counter, deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections import Counter
+from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from ..blocks.loop_pdus import checked_grid, read_paths, sounding_number
-from ..blocks.pdu import Meta, require
+from ..blocks.loop_pdus import user_number
+from ..blocks.message_block import Tally
+from ..blocks.pdu import Meta
+from ..blocks.turns import MAX_USERS
 from ..calibration import Calibration
-from ..calibration.calibration import inverse
-from ..core import limits
-from ..core.bounded import BoundedDict
 from ..core.link import Link
-from ..core.metrics import Channel, decibels
-from ..estimation import Paths
+from ..loop.self_calibration import SelfCalibration
+from .user_state import Snapshot, UserState
 
-HISTORY = 300  # soundings
-# A sounding's score comes a few soundings after its paths, and the two are drawn together.
-KEPT_SOUNDINGS = 16
-MAX_DB = 300.0
-
-FAULTS = {
-    "Late bursts": ("late",),
-    "Underflows": ("underflows",),
-    "Overflows": ("overflows",),
-    "Clipped": ("clipped",),
-    "Drops": (
-        *("overrun", "invalid", "oversize", "overlapping", "unanswered", "unmatched", "cut"),
-        *("damaged", "header_errors", "message_errors", "sequence_errors", "unknown_version"),
-        *("wrong_rate", "nonfinite"),
-    ),
+PORTS = {
+    "soundings": UserState.take_sounding,
+    "paths": UserState.take_paths,
+    "csi": UserState.take_csi,
+    "scores": UserState.take_scores,
+    "predictions": UserState.take_prediction,
 }
 
 
-class Places(NamedTuple):
-    delay: NDArray[np.float64]
-    angle: NDArray[np.float64]
-
-
-class Errors(NamedTuple):
-    """In dB, and NaN where not known."""
-
-    sounding: int
-    estimated: float
-    true: float = math.nan
-    mismatch: bool = False
-
-
-@dataclass(frozen=True, eq=False)
-class Uplink:
-    sounding: int
-    paths: Paths
-    snr_db: float
-    measured: Channel | None = None
-    true_paths: Places | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Downlink:
-    csi: Channel
-    errors: Errors
-    feedback_bytes: float
-    arrived: float  # by time.monotonic()
-    truth: Channel | None = None
-    true_paths: Places | None = None  # relative to the strongest path found
-
-
-@dataclass(frozen=True, eq=False)
-class Snapshot:
-    uplink: Uplink | None
-    downlink: Downlink | None
-    errors: list[Errors]  # of the downlink, or of the uplink fit where there is no downlink
-
-
 class LoopState:
-    """One thread may call the `take_` methods while another takes snapshots."""
+    """One thread may call `take` while another reads. `station` is its block, or None."""
 
-    def __init__(self, link: Link, calibration: Callable[[], Calibration | None]) -> None:
+    def __init__(self, link: Link, station: Any = None) -> None:
         self.link = link.on_air()
+        self.users: list[int] = []  # those heard of; replaced whole, so that it needs no lock
         self.revision = 0
-        self._calibration = calibration
-        self._lock = threading.Lock()
-        self._measured: BoundedDict[int, Channel] = BoundedDict(KEPT_SOUNDINGS)
-        self._uplinks: BoundedDict[int, Uplink] = BoundedDict(KEPT_SOUNDINGS)
-        self._downlink: Downlink | None = None
-        self._uplink_errors: deque[Errors] = deque(maxlen=HISTORY)
-        self._downlink_errors: deque[Errors] = deque(maxlen=HISTORY)
+        self._station = station
+        self._states = [UserState(self.link) for _ in range(MAX_USERS)]
+        self._taken = Tally("live_view")
 
-    def take_sounding(self, meta: Meta, channel: NDArray[Any]) -> None:
-        number = sounding_number(meta)
-        checked_grid(channel[None], *self.link.uplink.shape)
-        with self._lock:
-            self._measured.put(number, channel)
-            self.revision += 1
+    def take(self, port: str, meta: Meta, data: NDArray[Any]) -> None:
+        user = user_number(meta, MAX_USERS)
+        PORTS[port](self._states[user], meta, data)
+        self.users = sorted({*self.users, user})
+        self._taken.count(f"view.{port}")
+        self.revision += 1
 
-    def take_paths(self, meta: Meta, gain: NDArray[Any]) -> None:
-        self._places(meta)
-        paths = read_paths(self.link, meta, gain)
-        uplink = Uplink(sounding_number(meta), paths, figure(meta, "snr_db"))
-        total = float(np.sum(abs(paths.gain) ** 2)) + paths.residual_power
-        residual = decibels(paths.residual_power / total) if paths.residual_power else math.nan
-        with self._lock:
-            self._uplinks.put(uplink.sounding, uplink)
-            _record(self._uplink_errors, Errors(uplink.sounding, residual))
-            self.revision += 1
+    def counters(self) -> Counter[str]:
+        """How many PDUs each port has taken."""
+        return self._taken.snapshot()
 
-    def take_csi(self, meta: Meta, channel: NDArray[Any]) -> None:
-        self._store(self._read_downlink(meta, checked_grid(channel[None], *self._shape)[0]))
-
-    def take_scores(self, meta: Meta, channels: NDArray[Any]) -> None:
-        if len(checked_grid(channels, *self._shape)) != 2:
-            raise ValueError("a scores PDU holds two channels: the CSI and the truth")
-        found, true = self._places(meta), self._places(meta, "true_")
-        origin = found.delay[0] if found.delay.size else 0.0
-        downlink = self._read_downlink(meta, channels[0])
-        self._store(
-            replace(downlink, truth=channels[1], true_paths=Places(true.delay - origin, true.angle))
-        )
-
-    def snapshot(self) -> Snapshot:
-        with self._lock:
-            downlink, uplinks, measured = self._downlink, {**self._uplinks}, {**self._measured}
-            errors = list(self._downlink_errors or self._uplink_errors)
-        if not uplinks:
-            return Snapshot(None, downlink, errors)
-        # The newest sounding of which most is known, since ports are served in no order.
-        scored = downlink.errors.sounding if downlink and downlink.true_paths else None
-        number = max(reversed(uplinks), key=lambda known: (known in measured, known == scored))
-        uplink = uplinks[number]
-        if number in measured:
-            uplink = replace(uplink, measured=self._calibrated(measured[number]))
-        if downlink and downlink.true_paths and number == scored and len(uplink.paths):
-            delay, angle = downlink.true_paths
-            uplink = replace(uplink, true_paths=Places(delay + uplink.paths.delay[0], angle))
-        return Snapshot(uplink, downlink, errors)
+    def snapshot(self, user: int = 0) -> Snapshot:
+        return self._states[user].snapshot(self.calibration)
 
     @property
-    def _shape(self) -> tuple[int, int]:
-        return self.link.downlink.shape
+    def calibration(self) -> Calibration | None:
+        return getattr(self._station, "calibration", None)
 
-    def _calibrated(self, channel: Channel) -> Channel:
-        calibration = self._calibration()
-        return channel * inverse(calibration.rx) if calibration else channel
-
-    def _places(self, meta: Meta, prefix: str = "") -> Places:
-        delay, angle = (require(meta, prefix + key, np.ndarray) for key in ("delay", "angle"))
-        if delay.dtype != float or angle.dtype != float or delay.shape != angle.shape:
-            raise ValueError("delay and angle must be f64 vectors of one length")
-        if delay.size > limits.MAX_PATHS:
-            raise ValueError(f"there may be at most {limits.MAX_PATHS} paths")
-        symbol = 1 / self.link.subcarrier_spacing
-        if not ((abs(delay) <= 2 * symbol).all() and (abs(angle) <= np.pi).all()):
-            raise ValueError("delay must be in seconds and angle in radians")
-        return Places(delay, angle)
-
-    def _read_downlink(self, meta: Meta, csi: Channel) -> Downlink:
-        errors = Errors(
-            sounding_number(meta),
-            figure(meta, "estimated_nmse_db"),
-            figure(meta, "downlink_nmse_db"),
-            meta.get("model_mismatch") is True,
-        )
-        size = meta.get("feedback_bytes")
-        return Downlink(csi, errors, size if isinstance(size, int) else math.nan, time.monotonic())
-
-    def _store(self, downlink: Downlink) -> None:
-        with self._lock:
-            # With `scores` and `csi` both connected, each sounding comes twice.
-            if downlink.truth is None and self._downlink and self._downlink.truth is not None:
-                return
-            self._downlink = downlink
-            _record(self._downlink_errors, downlink.errors)
-            self.revision += 1
-
-
-def figure(meta: Meta, key: str) -> float:
-    """A figure in dB that a plot can hold; NaN if the PDU has none."""
-    if key not in meta:
-        return math.nan
-    value = require(meta, key, float)
-    return value if math.isnan(value) else min(max(value, -MAX_DB), MAX_DB)
-
-
-def group_faults(counters: Counter[str]) -> dict[str, dict[str, int]]:
-    """The counters that are above zero, under each heading of FAULTS."""
-    return {
-        heading: {
-            name: count
-            for name, count in sorted(counters.items())
-            if count and name.rpartition(".")[2] in kinds
-        }
-        for heading, kinds in FAULTS.items()
-    }
-
-
-def _record(history: deque[Errors], errors: Errors) -> None:
-    # A restarted user counts from somewhere else.
-    if history and not -KEPT_SOUNDINGS < errors.sounding - history[-1].sounding < 100 * HISTORY:
-        history.clear()
-    history.append(errors)
+    @property
+    def self_calibration(self) -> SelfCalibration | None:
+        return getattr(self._station, "self_calibration", None)

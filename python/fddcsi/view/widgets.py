@@ -74,9 +74,8 @@ class Readout(QtWidgets.QLabel):
         self.setAlignment(QtCore.Qt.AlignCenter)
         # Or the row would twitch with each new figure.
         self.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
-        self.setMinimumWidth(
-            self.fontMetrics().horizontalAdvance(max(caption, "−88.8 dB", key=len))
-        )
+        widest = max(caption, "−88.8 dB  ", key=len)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance(widest))
         self.show_value(math.nan)
 
     def show_value(self, value: float, form: str = "{:.0f}", colour: str = INK) -> None:
