@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from gnuradio.fddcsi.blocks.downlink_bursts import MAX_WAITING_DATA
+from gnuradio.fddcsi.view.data_state import AVERAGED_FRAMES
 from support.examples import EXAMPLES, SIMULATED_EXAMPLES, collect, compile_examples
 from support.flowgraphs import TIMEOUT, running, wait_until
 from support.screen import (
@@ -20,6 +22,7 @@ from support.screen import (
     await_screen,
     display,
     is_wholly_visible,
+    label_text,
     readout,
     shown,
 )
@@ -53,14 +56,28 @@ def generated(tmp_path_factory):
 
 
 def build(generated, name):
+    """The flowgraph, running flat out: its pace is for the eye."""
     application()
-    return runpy.run_path(generated / f"{name}.py")[name]()
+    path = generated / f"{name}.py"
+    path.write_text(re.sub(r"pace=\d+", "pace=None", path.read_text()))
+    return runpy.run_path(path)[name]()
 
 
 def slide(top, variable, value):
     widget = getattr(top, f"_{variable}_win")
     widget.findChild(QtWidgets.QSlider).setValue(round(widget.range.demap_range(value)))
     assert getattr(top, variable) == value
+
+
+def choose(top, variable, label):
+    getattr(top, f"_{variable}_combo_box").setCurrentText(label)
+
+
+def await_a_whole_average(top, collector, users=1):
+    count = len(collector.pdus) + users * (AVERAGED_FRAMES + 10)
+    await_screen(lambda: len(collector.pdus) >= count)
+    frames = top.view.counters()["frames"]
+    await_screen(lambda: top.view.counters()["frames"] > frames)
 
 
 def fresh(top, collector):
@@ -90,7 +107,7 @@ def test_the_loop_runs_to_its_end_without_a_screen(generated):
     )
     assert (result.returncode, result.stderr) == (0, "")
     assert re.findall(r"Sounding +(\d+):", result.stdout) == [str(number) for number in range(20)]
-    assert float(re.search(r"NMSE of 20 soundings: (\S+) dB", result.stdout)[1]) <= -18
+    assert float(re.search(r"NMSE of 20 soundings: (\S+) dB", result.stdout)[1]) <= -26
 
 
 def test_each_control_changes_the_running_loop(generated):
@@ -111,7 +128,7 @@ def test_each_control_changes_the_running_loop(generated):
 
     with running(top), shown(top):
         start = observe()
-        assert start["snr_db"] == pytest.approx(10, abs=1) and start["symbols"] >= 6
+        assert start["snr_db"] == pytest.approx(10, abs=1) and 4 <= start["symbols"] <= 16
 
         slide(top, "snr_db", 22)
         louder = observe()
@@ -124,9 +141,26 @@ def test_each_control_changes_the_running_loop(generated):
         assert louder["strongest_angle"] == pytest.approx(0, abs=1)
         assert observe()["strongest_angle"] == pytest.approx(20, abs=1)
 
-        top.findChild(QtWidgets.QComboBox).setCurrentText("Type 2")
+        choose(top, "pilot_type", "Type 2")
         shared = observe()
-        assert shared["symbols"] == 1 and shared["error_db"] < -18
+        assert shared["symbols"] == 1 and shared["error_db"] < -26
+
+        choose(top, "pilot_type", "Type 1")
+        await_screen(lambda: readout(top, "Predicted") < -25)
+        assert readout(top, "Held") == pytest.approx(-6.5, abs=1.5)
+        slide(top, "speed", 40)
+        await_screen(lambda: label_text(top, "flag") == "User too fast")
+        assert "too fast" in label_text(top, "notices")
+
+        # Each setter once with a value that it must refuse, as an edited slider would give it.
+        top.set_feedback_bits(8)
+        top.set_snr_db(1e9)
+        top.set_speed(float("nan"))
+        top.set_user_angle(float("inf"))
+        assert top.channel.counters()["bad_settings"] == 3
+        assert top.station.counters()["nomp.refused"] == 1
+        slide(top, "feedback_bits", 128)
+        assert max(meta["feedback_bytes"] for meta, _ in fresh(top, scores)) <= 128 / 8 + 10
 
         await_screen(lambda: top.view.counters()["pictures"] >= 2)
         assert is_wholly_visible(top.view.qwidget())
@@ -137,24 +171,43 @@ def test_precoding_shows_the_array_gain_and_loses_it_without_csi(generated):
     top = build(generated, "simulated_precoding")
     precoded = collect(top, top.equalizer, "pdus")
 
-    def await_a_whole_average():
-        count = len(precoded.pdus)
-        await_screen(lambda: len(precoded.pdus) >= count + 45)
-        frames = top.view.counters()["frames"]
-        await_screen(lambda: top.view.counters()["frames"] > frames)
-
     with running(top), shown(top):
-        await_a_whole_average()
+        await_a_whole_average(top, precoded)
         assert readout(top, "Measured gain") == pytest.approx(10 * np.log10(4), abs=0.3)
         assert readout(top, "No CSI: SNR") == pytest.approx(15, abs=0.5)
         errors = [readout(top, f"{side}: symbol errors") for side in ("No CSI", "Precoded")]
         assert errors[0] > 10 * errors[1]
 
-        top.findChild(QtWidgets.QComboBox).setCurrentText("No CSI")
+        choose(top, "use_csi", "No CSI")
         slide(top, "snr_db", 25)
-        await_a_whole_average()
+        await_a_whole_average(top, precoded)
         assert readout(top, "Measured gain") == pytest.approx(0, abs=0.3)
         assert readout(top, "Precoded: SNR") == pytest.approx(25, abs=0.5)
+
+
+def test_four_users_get_their_data_only_with_csi_and_best_with_predicted(generated):
+    top = build(generated, "simulated_users")
+    frames = collect(top, top.equalizer, "pdus")
+    buttons = {button.text(): button for button in top.findChildren(QtWidgets.QRadioButton)}
+
+    def sum_rate(csi):
+        buttons[csi].click()
+        first = top.station.counters()["pilot_planner.planned"] + MAX_WAITING_DATA + 2
+
+        def rates():
+            return [meta["rate"] for meta, _ in list(frames.pdus) if meta["pdu_num"] >= first]
+
+        await_screen(lambda: len(rates()) >= 4 * 5)
+        return 4 * np.mean(rates())
+
+    with running(top), shown(top):
+        await_a_whole_average(top, frames, users=4)
+        assert readout(top, "Users") == 4 and readout(top, "Sum rate") > 26
+        assert readout(top, "Lowest SINR") > 17 and readout(top, "Symbol errors") < 2
+        assert 13 < sum_rate("Held") < 20 and sum_rate("None") < 3
+        await_screen(lambda: top.view.counters()["pictures"] >= 2)
+        assert is_wholly_visible(top.view.qwidget())
+    assert top.view.counters()["invalid"] == top.view.counters()["undrawn"] == 0
 
 
 @pytest.mark.parametrize(
@@ -200,7 +253,7 @@ def test_the_tutorials_flowgraph_works_with_grcs_own_ids(tmp_path, capsys, monke
     )
     channel, scorer = "fddcsi_fdd_channel", "fddcsi_csi_scorer"
     parameters = {
-        "fddcsi_link": {"id": "link", "sounding_period": "2e-3", "turnaround": "8e-3"},
+        "fddcsi_link": {"id": "link", "sounding_period": "2e-3", "turnaround": "4e-3"},
         view: {"station": f"{station}_0", "user": f"{user}_0"},
         "epy_block": {"_source_code": re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]},
     } | {kind: {} for kind in (station, user, channel, scorer)}
@@ -213,6 +266,8 @@ def test_the_tutorials_flowgraph_works_with_grcs_own_ids(tmp_path, capsys, monke
         for source, port, sink in [
             (channel, "truth", scorer),
             (station, "csi", scorer),
+            (station, "predictions", scorer),
+            (station, "predictions", view),
             (station, "csi", "epy_block"),
             (scorer, "scores", view),
             (station, "paths", view),
@@ -239,6 +294,6 @@ def test_the_tutorials_flowgraph_works_with_grcs_own_ids(tmp_path, capsys, monke
     top = build(tmp_path, "tutorial")
     with running(top), shown(top):
         await_screen(lambda: top.fddcsi_csi_scorer_0.counters()["scored"] >= 10)
-        await_screen(lambda: readout(top, "True NMSE") < -18)
+        await_screen(lambda: readout(top, "True NMSE") < -26)
     gains = [float(gain) for gain in re.findall(r"(\S+) dB on the beam", capsys.readouterr().out)]
     assert np.median(gains) == pytest.approx(10 * np.log10(4), abs=1)
