@@ -104,7 +104,7 @@ def _libraries() -> Iterator[Finding]:
 
 
 def _optional_library(library: Library) -> Finding:
-    # Not imported: Dask is slow to load, and some of what it imports opens sockets.
+    # Not imported, since Dask is slow to load.
     if importlib.util.find_spec(library.module):
         return Finding("ok", f"{library.module} is installed")
     return Finding(
