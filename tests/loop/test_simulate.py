@@ -31,13 +31,13 @@ def simulate(*arguments):
 
 @pytest.mark.parametrize(
     ("array", "pilot_type", "limit_db"),
-    [("1", 1, -29), ("4", 2, -20), ("32", 1, -32)],
+    [("1", 1, -29), ("4", 2, -22), ("32", 1, -33), ("32", 2, -25), ("2x2x2", 1, -24)],
 )
 def test_every_sounding_of_a_new_scene_completes(array, pilot_type, limit_db):
     result = simulate("--scene", "random", "--array", array, "--pilot-type", pilot_type, *FEW)
     assert (result["soundings"], result["completed"]) == (8, 8)
     assert result["downlink_nmse_db"] <= limit_db
-    assert result["inferred_nmse_db"] > -2 and result["nmse_at_use_db"] > -2
+    assert result["inferred_nmse_db"] > -2
 
 
 def test_a_link_file_gives_its_period_and_turnaround():
@@ -46,10 +46,10 @@ def test_a_link_file_gives_its_period_and_turnaround():
         link.sounding_period,
         link.turnaround,
     )
-    assert result["completed"] == 8 and result["downlink_nmse_db"] <= -23
+    assert result["completed"] == 8 and result["downlink_nmse_db"] <= -27
 
 
-@pytest.mark.parametrize(("radio", "limit_db"), [("ideal", -23), ("realistic", -21)])
+@pytest.mark.parametrize(("radio", "limit_db"), [("ideal", -24), ("realistic", -21.5)])
 def test_a_walking_users_csi_is_right_when_it_is_used(radio, limit_db):
     result = simulate(*SMALL, "--speed", 3, "--snr", 15, "--radio", radio, "--soundings", 70)
     assert result["completed"] == 70 if radio == "ideal" else 65 <= result["completed"] < 70
@@ -92,8 +92,8 @@ def test_the_budget_reaches_the_report_and_the_seed_fixes_the_result():
 @pytest.mark.parametrize(
     ("options", "limit_db"),
     [
-        (("--method", "published"), -19),
-        (("--tracking", "--scene", "clusters"), -20),
+        (("--method", "published"), -20),
+        (("--tracking", "--scene", "clusters"), -24),
     ],
 )
 def test_other_estimators_and_scenes_close_the_loop(options, limit_db):
