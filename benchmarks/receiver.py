@@ -1,6 +1,7 @@
 """The speed of the receive flowgraph: burst detection, pilot extraction and NOMP.
 
 Four channels carry a sounding with a 64-byte report every millisecond, at 10 dB through six paths.
+The source converts one packet for each call, as gr-uhd's does. The machine must be idle.
 """
 
 import argparse
@@ -74,14 +75,14 @@ def record(link: fddcsi.Link) -> np.ndarray:
     return np.ascontiguousarray(samples, np.complex64)
 
 
-def make_radio(link: fddcsi.Link, soundings: int, paced: bool) -> gr.sync_block:
+def make_radio(link: fddcsi.Link, soundings: int, paced: bool, buffer: int) -> gr.sync_block:
     samples = soundings * round(link.sounding_period * link.sample_rate)
     rate = link.sample_rate if paced else 0
     radio = _waveform.packet_source(
         _waveform.PacketSettings(list(record(link)), samples, PACKET, rate, DRIVER_BUFFER, WARM_UP)
     )
     for port in range(link.antennas):
-        radio.set_min_output_buffer(port, RECEIVE_BUFFER)
+        radio.set_min_output_buffer(port, buffer)
     return radio
 
 
@@ -100,10 +101,12 @@ def resident_megabytes() -> float:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
 
 
-def measure(sample_rate: float, paced: bool, soundings: int = 3000) -> Figures:
+def measure(
+    sample_rate: float, paced: bool, soundings: int = 3000, buffer: int = RECEIVE_BUFFER
+) -> Figures:
     """Runs at the radio's own rate and counts drops, or else flat out and losing nothing."""
     link, top = make_link(sample_rate), gr.top_block()
-    radio = make_radio(link, soundings, paced)
+    radio = make_radio(link, soundings, paced, buffer)
     extractor = fddcsi.pilot_extractor(link, "uplink", lossless=not paced)
     nomp = fddcsi.nomp(link, lossless=not paced)
     for antenna in range(link.antennas):
@@ -140,6 +143,12 @@ def main() -> None:
         "--rate", type=float, choices=[rate / 1e6 for rate in SPACINGS], help="MS/s"
     )
     parser.add_argument("--run", choices=["paced", "flat"])
+    parser.add_argument(
+        "--buffer",
+        type=int,
+        default=RECEIVE_BUFFER,
+        help="samples a channel; a small one stays in the cache, a large one rides out stalls",
+    )
     arguments = parser.parse_args()
     print(
         "| Radio, MS/s | Run | Sustained, MS/s | Dropped "
@@ -148,7 +157,9 @@ def main() -> None:
     print("|---" * 8 + "|")
     for sample_rate in [arguments.rate * 1e6] if arguments.rate else SPACINGS:
         for run in [arguments.run] if arguments.run else ["paced", "flat"]:
-            figures = measure(round(sample_rate), run == "paced", arguments.soundings)
+            figures = measure(
+                round(sample_rate), run == "paced", arguments.soundings, arguments.buffer
+            )
             print(
                 f"| {sample_rate / 1e6:g} | {'paced' if run == 'paced' else 'flat out'} "
                 f"| {figures.sample_rate / 1e6:.1f} | {figures.dropped} of {figures.soundings} "
