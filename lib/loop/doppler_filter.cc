@@ -9,8 +9,6 @@
 
 namespace gr::fddcsi::loop
 {
-double tuning[32] = {0.3, 3e-4, 3e-3, 0.3, 1, 3e-5, 0.4, 0.1, 0,   3,    1, 1,   0, 0.009,
-                     0,   0,    0,    0,   0, 0,    3,   1,   1.5, 1e-3, 0, 0.2, 3};
 namespace
 {
 
@@ -21,16 +19,13 @@ using Spectrum = Eigen::Array<float, DopplerFilter::bins, 1>;
 // What each burst does to a spectrum, so that lines may drift and new ones arise: the share that
 // goes to each neighbouring bin, and of the power those that are spread evenly, and as the other
 // coordinates' spectra are.
-#define diffusion tuning[3]
-#define flat_share tuning[1]
-#define pooled_share tuning[2]
+constexpr float diffusion = 0.3f, flat_share = 3e-4f, pooled_share = 3e-3f;
 constexpr float first_flat_share = 0.3f; // for a coordinate that has no spectrum yet
-#define least_power tuning[0]            // over its noise; a weaker coordinate is predicted as zero
-#define young_rounds tuning[9] // of learning for each burst, while the window is under half full
-#define grown_rounds tuning[10]
+constexpr float least_power = 0.3f; // over its noise; a weaker coordinate is predicted as zero
+constexpr int young_rounds = 3; // of learning for each burst, until the window is half full
 
 // Phases and timings move by this share of Newton's step, since the spectra move with them.
-#define gauge_gain tuning[6]
+constexpr float gauge_gain = 0.4f;
 constexpr double gauge_stiffness = 10; // one over the variance that a phase or timing has a priori
 constexpr double most_timing = 0.3;    // in one step; a resolution cell is 1.8
 constexpr double model_error = 1e-3;   // of a coordinate's power, so that none alone sets the phase
@@ -108,7 +103,7 @@ Innovation DopplerFilter::add(Observation observation)
     d_history.push_back(std::move(observation));
     refresh_spectra();
     solve();
-    for (int round = 1; round < (d_history.size() < window / 2 ? young_rounds : grown_rounds);
+    for (int round = 1; round < (d_history.size() < window / 2 ? young_rounds : 1);
          ++round) {
         d_regression->learn(d_spectra);
         solve();
@@ -121,7 +116,7 @@ const Prediction& DopplerFilter::predict(std::int64_t tick, int centre)
 {
     // What was last asked for is usually the moment of the next observation, too.
     if (d_prediction.means.empty() || tick != d_predicted_tick || centre != d_predicted_centre) {
-        d_prediction = {std::vector<Complex>(d_coordinates), std::vector<double>(d_coordinates)};
+        d_prediction = {std::vector<Complex>(d_coordinates), std::vector<double>(d_coordinates), 0};
         d_regression->predict(d_history, tick, centre, d_prediction);
         d_predicted_tick = tick;
         d_predicted_centre = centre;
@@ -192,8 +187,8 @@ void DopplerFilter::refresh_spectra()
                     shared = is_new ? 1 - first_flat_share : pooled_share;
         Eigen::Array<float, bins + 2, 1> ring;
         ring << spectrum[bins - 1], spectrum, spectrum[0];
-        spectrum = float(1 - 2 * diffusion) * spectrum +
-                   float(diffusion) * (ring.head<bins>() + ring.tail<bins>()) +
+        spectrum = (1 - 2 * diffusion) * spectrum +
+                   diffusion * (ring.head<bins>() + ring.tail<bins>()) +
                    power[index] / seen[index] * (flat / bins + shared * pooled);
     }
 }
@@ -210,7 +205,7 @@ void DopplerFilter::solve()
     d_regression->gauge_equations(d_history, matrix, gradient);
     matrix.diagonal().array() = matrix.diagonal().array() * 1.002f + float(gauge_stiffness);
     const Eigen::LLT<Eigen::Ref<Eigen::MatrixXf>> factors(matrix);
-    const Eigen::VectorXf step = factors.solve(gradient) * -float(gauge_gain);
+    const Eigen::VectorXf step = factors.solve(gradient) * -gauge_gain;
     if (factors.info() != Eigen::Success || !step.allFinite())
         return;
     for (std::size_t row = 0; row < d_history.size(); ++row)

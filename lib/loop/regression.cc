@@ -17,7 +17,7 @@ using Phasors = std::array<Sample, bins>;
 
 // Radians rms by which a ray's phase bends away in one period, times the periods squared. It is
 // that of a user who moves 0.4 wavelengths a period and turns by half a degree in it.
-#define drift tuning[13]
+constexpr double drift = 0.009;
 constexpr float noise_floor = 3e-5f; // of a coordinate's power: single precision needs this much
 constexpr float most_growth = 30;    // of a bin in one step
 
@@ -318,6 +318,7 @@ void DopplerFilter::Regression::predict(const History& history, std::int64_t tic
                 mean = towards[row].conj().multiply_add(group.weights[row], mean);
                 variance -= (towards[row].conj() * solved[row]).re;
             }
+            result.power += simd::sum(power);
             variance = simd::max(variance, power * noise_floor);
             for (int lane = 0; lane < members.count; ++lane) {
                 result.means[members.index[lane]] = {mean.re[lane], mean.im[lane]};

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include <gnuradio/fddcsi/doppler_filter.h>
 #include <gnuradio/fddcsi/report_writer.h>
 
 #include <algorithm>
@@ -12,22 +11,13 @@ namespace
 using Complex = std::complex<double>;
 
 // A coordinate is sent once its power is this many times its noise, and until it falls to this.
-#define onset tuning[20]
-#define release tuning[21]
-// The squared step. Over the noise: rounding then adds a quarter to it. Over the mean change since
-// the last report: no prediction would gain from more. Over the mean power, where there is no
-// noise.
-#define step_over_noise tuning[22]
-#define step_over_change tuning[23]
-constexpr double finest_step = 1e-6;
+constexpr double onset = 3, release = 1;
+// The least squared step. Over the noise: rounding then adds a quarter to it. Over the mean change
+// since the last report: no prediction gains from less. Over the mean power: for a noiseless link.
+constexpr double step_over_noise = 1.5, step_over_change = 1e-3, finest_step = 1e-6;
 constexpr int negligible_levels = 8; // below the step, where an error is not worth its bits
-// The paths that the table lacks, over the least that the user could find: for a start, and for
-// each path in the table that is about that weak. benchmarks/error_estimate.py fits them.
-#define unseen_anyway tuning[24]
-#define unseen_for_each tuning[25]
-#define most_weak_paths tuning[26]
 
-/// Paths are taken to be as many in each decibel below the threshold as just above it.
+/// The more paths lie just above the threshold of detection, the more are likely to lie below it.
 double unseen_paths(const Measured& measured, std::size_t size, int terms_per_path)
 {
     double weak_paths = 0, energy = 0;
@@ -38,8 +28,7 @@ double unseen_paths(const Measured& measured, std::size_t size, int terms_per_pa
             energy = 0;
         }
     }
-    const double share = unseen_anyway + unseen_for_each * std::min(weak_paths, most_weak_paths);
-    return std::max(measured.detectable * share, measured.unexplained);
+    return measured.unexplained + measured.for_each_weak_path * std::sqrt(weak_paths);
 }
 
 } // namespace

@@ -121,10 +121,32 @@ std::vector<std::pair<int, float>> guides(const CoordinateMemory* memory, int pa
     const bool quick = search == Search::quick;
     std::vector<std::pair<int, float>> chosen;
     for (int rank = 0; rank < std::min(paths, quick ? quick_guides : thorough_guides); ++rank) {
-        const double share = powers[rank].second / (powers[0].second + 1e-300) + 1e-4;
+        const double share = powers[0].second ? powers[rank].second / powers[0].second + 1e-4 : std::ldexp(1, -rank);
         chosen.emplace_back(powers[rank].first, std::pow(share, quick ? 0.35 : 0.1));
     }
     return chosen;
+}
+
+/// Where a parabola through three amplitudes is highest, in bins. The ends are neighbours.
+double highest_peak(const std::vector<float>& power)
+{
+    const int size = static_cast<int>(power.size());
+    const float least = *std::max_element(power.begin(), power.end()) / 2;
+    double place = 0, highest = 0;
+    for (int bin = 0; bin < size; ++bin) {
+        if (power[bin] < least)
+            continue;
+        const double before = std::sqrt(power[(bin + size - 1) % size]), own = std::sqrt(power[bin]),
+                     after = std::sqrt(power[(bin + 1) % size]), bend = 2 * own - before - after;
+        if (own < before || own < after)
+            continue;
+        const double shift = bend > 0 ? (after - before) / (2 * bend) : 0;
+        if (const double height = own + (after - before) * shift / 4; height > highest) {
+            highest = height;
+            place = bin + shift;
+        }
+    }
+    return place;
 }
 
 /// Newton's step on the goal, from c, dc/dθ over j, and d²c/dθ² over j².
@@ -369,9 +391,9 @@ double Terms::coarse_timing(const Planes& planes, const CoordinateMemory* memory
 {
     const int tones = d_layout->tones(), antennas = d_layout->antennas(), stride = planes.stride();
     const int run = search == Search::quick && tones >= 64 * quick_run ? quick_run : 1;
-    const int size = Fft::fast_size(stride / run * 3 / 2);
+    const int size = Fft::fast_size(search == Search::quick ? stride / run * 3 / 2 : 4 * stride);
     thread_local std::array<std::optional<Fft>, 2> ffts;
-    std::optional<Fft>& fft = ffts[run > 1];
+    std::optional<Fft>& fft = ffts[search == Search::quick];
     if (!fft || fft->size() != size)
         fft.emplace(size, Fft::Direction::inverse);
     std::fill_n(fft->input(), size, 0);
@@ -408,11 +430,7 @@ double Terms::coarse_timing(const Planes& planes, const CoordinateMemory* memory
                 for (int bin = 0; bin < size; ++bin)
                     power[bin] += guide.second * std::norm(output[bin]);
             });
-    const int peak = static_cast<int>(std::max_element(power.begin(), power.end()) - power.begin());
-    const double before = std::sqrt(power[(peak + size - 1) % size]),
-                 after = std::sqrt(power[(peak + 1) % size]),
-                 bend = 2 * std::sqrt(power[peak]) - before - after;
-    const double bin = peak + (bend > 0 ? (after - before) / (2 * bend) : 0);
+    const double bin = highest_peak(power);
     const auto& ramp = d_layout->tone_ramp;
     return turn * std::remainder(bin / size, 1.0) / run * (tones - 1) /
            (double(ramp.back()) - ramp[0]);

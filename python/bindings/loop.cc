@@ -180,12 +180,12 @@ void bind_reports(py::module_& module)
     module.def(
         "write_report",
         [](const ShapeFields& shape, const ExtraFields& extras, const Array<Complex>& values,
-           const Array<double>& variances, double detectable, double unexplained, bool averaged,
+           const Array<double>& variances, double detectable, double for_each_weak_path, double unexplained, bool averaged,
            int most_bytes, const HeaderFields& before, const Array<double>& rows) -> py::object {
             std::vector<TermMemory> memory = to_memory(rows);
             ReportHeader header = from_fields<ReportHeader>(before);
             const Measured measured{sized(values, memory.size()), sized(variances, memory.size()),
-                                    detectable, unexplained, averaged};
+                                    detectable, for_each_weak_path, unexplained, averaged};
             const auto payload =
                 write_report(from_fields<ReportShape>(shape), from_fields<ReportExtras>(extras),
                              measured, most_bytes, header, memory);
@@ -267,11 +267,10 @@ void bind_filter(py::module_& module)
                  return py::make_tuple(found.error, found.variance, found.held, found.noise);
              })
         .def("predict", [](DopplerFilter& self, std::int64_t tick, int centre) {
-            const auto& [means, variances] = self.predict(tick, centre);
+            const auto& [means, variances, power] = self.predict(tick, centre);
             return py::make_tuple(Array<Complex>(means.size(), means.data()),
-                                  std::accumulate(variances.begin(), variances.end(), 0.0));
+                                  std::accumulate(variances.begin(), variances.end(), 0.0), power);
         });
-    module.def("tune", [](int index, double value) { tuning[index] = value; });
 }
 
 } // namespace

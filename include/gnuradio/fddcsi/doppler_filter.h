@@ -33,9 +33,8 @@ struct Innovation {
 struct Prediction {
     std::vector<std::complex<double>> means;
     std::vector<double> variances;
+    double power = 0; ///< The sum that the variances would have without any observation.
 };
-
-extern double tuning[32];
 
 /// Gaussian-process regression of each coordinate over time, with a learnt Doppler spectrum.
 class DopplerFilter

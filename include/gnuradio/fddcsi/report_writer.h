@@ -14,7 +14,8 @@ struct Measured {
     const std::complex<double>* values;
     const double* variances;
     double detectable;  ///< The least energy of a path that the user's search would find.
-    double unexplained; ///< The energy that is known to lie outside the table.
+    double for_each_weak_path; ///< Energy outside the table, for the root of such paths' number.
+    double unexplained; ///< And that which lies there in any case.
     bool averaged;
 };
 

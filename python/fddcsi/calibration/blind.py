@@ -25,7 +25,13 @@ Observer = Callable[[Samples | None], Samples]
 GAIN, PHASE, DELAY, BEND = range(4)
 DEAD = np.log(0.2)  # a chain 14 dB under the others is taken for dead
 
-T = dict(paths=6, rounds=3, taps=3, margin=0.7, price=15, start=(1, 2, 3), over=1.0)
+# Paths in each round. With many they would soak up the chains' errors, so a new start has fewer.
+_SETTLING, _OPENING = (6, 6, 6), (1, 2, 3)
+_STARTS = 3  # delays that are tried as one plane wave
+_WEAKEST_START = 0.05  # of the strongest delay's power
+_CLEARLY_BETTER = 0.7  # share of the cost, below which another start wins
+_PATH_PRICE = 15  # noise variances, about what a path must explain to be found
+_SAME_TURN = 1.05, 1.3  # odds on the turn that the paths have now: after a new start, and otherwise
 _LEAST_SNR = 30  # of one antenna's tones together; a chain's phase is then known to 7°
 _MATCHED = 3  # strongest paths, each of which is tried as each path of a table
 _LEAST_GAIN = np.log(0.01)
@@ -50,20 +56,21 @@ class BlindCalibrator:
 
     def measure(self, observe: Observer, afresh: bool) -> ChainFit:
         """What is left of the chains in a channel. `afresh` also tries starts far from none."""
-        settle = [T["paths"]] * T["rounds"]
-        best = self._refine(observe, np.zeros((self._band.antennas, 4)), settle)
-        if afresh:
-            for start in self._starts(observe(None)):
-                other = self._refine(observe, start, [*T["start"], *settle])
-                if other.cost < T["margin"] * best.cost - 3 * self._band.antennas:
-                    best = other._replace(restarted=True)
+        none = np.zeros((self._band.antennas, 4))
+        best = self._refine(observe, none, _SETTLING)
+        other = self._refine(observe, none, _OPENING + _SETTLING)
+        if other.cost < best.cost - self._band.antennas:
+            best = other
+        for start in self._starts(observe(None)) if afresh else ():
+            other = self._refine(observe, start, _OPENING + _SETTLING)
+            if other.cost < _CLEARLY_BETTER * best.cost - 3 * self._band.antennas:
+                best = other._replace(restarted=True)
         return best
 
-    def turned_to(self, fit: ChainFit, delay: NDArray, lag: NDArray, finely: bool) -> Responses:
+    def turned_to(self, fit: ChainFit, delay: NDArray, lag: NDArray) -> Responses:
         """The fit's chains, with the common turn that puts its paths on those of a table.
 
-        `delay` [path, 1] and `lag` [path, antenna] are the table's. Without `finely`, paths that
-        already lie near their places are left there.
+        `delay` [path, 1] and `lag` [path, antenna] are the table's.
         """
         if not len(delay):
             return fit.responses
@@ -89,7 +96,7 @@ class BlindCalibrator:
             *((apart[pair], own_lag[pair[0]] - lag[pair[1]]) for pair in pairs),
         ]
         scores = np.array([overlaps(*trial).max(axis=1) @ worth for trial in trials])
-        scores[0] *= 1.05 if finely else 1.3
+        scores[0] *= _SAME_TURN[not fit.restarted]
         return levelled(
             fit.responses + turn(band, trials[scores.argmax()][1]), band.array.polarisation
         )
@@ -100,12 +107,10 @@ class BlindCalibrator:
         size = 4 * len(channel)
         profile = (abs(np.fft.ifft(channel, size, axis=0)) ** 2).sum(axis=1)
         levels = np.log(np.maximum((abs(channel) ** 2).sum(axis=0), 1e-300)) / 2
-        starts = []
-        for _ in range(T["taps"]):
+        starts: list[Responses] = []
+        weakest = _WEAKEST_START * profile.max()
+        while len(starts) < _STARTS and profile.max() > weakest:
             peak = int(profile.argmax())
-            if starts and profile[peak] < 0.05 * strongest:
-                break
-            strongest = strongest if starts else profile[peak]
             profile[np.arange(peak - 8, peak + 9) % size] = 0
             wave = np.exp(-2j * np.pi * np.arange(len(channel)) * peak / size).astype(np.complex64)
             responses = np.zeros((channel.shape[1], 4))
@@ -117,23 +122,21 @@ class BlindCalibrator:
             starts.append(levelled(responses, self._band.array.polarisation))
         return starts
 
-    def _refine(self, observe: Observer, responses: Responses, counts: list[int]) -> ChainFit:
+    def _refine(self, observe: Observer, responses: Responses, counts: tuple[int, ...]) -> ChainFit:
         """Alternates between the best few paths and the best chains."""
-        guess = None
+        guess = model = None
         for count in counts:
-            living = np.where(responses[:, :1] < DEAD, 0, responses)
-            chains = response(living, self._ramp)
-            channel = np.where(self._band.mask[:, None], observe(guess), 0) / chains
             dead = responses[:, GAIN] < DEAD
-            heard = channel
-            if guess is not None and dead.any():
-                channel = np.where(dead, model, channel)
+            living = np.where(dead[:, None], 0, responses)
+            chains = response(living, self._ramp)
+            heard = np.where(self._band.mask[:, None], observe(guess), 0) / chains
+            channel = heard if model is None else np.where(dead, model, heard)
             paths = self._estimator(count).estimate(channel)
             model = paths.uplink_channel()
             if not len(paths):
                 return ChainFit(responses, paths, np.inf, False)
             step = self._step(heard, model)
-            responses = levelled(living + step * T["over"], self._band.array.polarisation)
+            responses = levelled(living + step, self._band.array.polarisation)
             guess = model * chains * response(step, self._ramp)
         cells = np.count_nonzero(self._band.mask) * self._band.antennas
         total = max(float(np.mean(abs(channel[self._band.mask]) ** 2)), 1e-300)
@@ -141,7 +144,7 @@ class BlindCalibrator:
         left = max(paths.residual_power - paths.noise_variance, 0)
         tones = cells / self._band.antennas
         usable = (total - paths.residual_power) * tones > _LEAST_SNR * paths.residual_power
-        cost = left * cells / noise + T["price"] * len(paths)
+        cost = left * cells / noise + _PATH_PRICE * len(paths)
         return ChainFit(responses, paths, cost, usable)
 
     def _step(self, channel: Samples, model: Samples) -> Responses:

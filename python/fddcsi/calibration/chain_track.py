@@ -8,11 +8,11 @@ from ..core.link import Band
 from ..core.model import tone_ramp
 from .blind import BEND, DEAD, GAIN, Responses, Samples, levelled, response, size_of
 
-_AGREEING = 6  # measurements after which the chains count as known
+_AGREEING = 8  # measurements after which the chains count as known
 _LEAST_WEIGHT = 0.2  # of a new measurement, so that a slow drift is followed
 _JUMP = 0.45  # of one chain, in nepers and radians; a step of 26°
 _JUMP_OVER_SCATTER = 4
-_WORTH_APPLYING = 0.035  # rms, 29 dB down. Less would only disturb the prediction
+_WORTH_APPLYING = 0.025  # rms, 32 dB down. Less would only disturb the prediction
 
 
 class ChainTrack:
@@ -70,9 +70,9 @@ class ChainTrack:
             self.estimate = levelled(self.estimate + weight * step, self._polarisation)
         # A first measurement of a good array would only add its own error.
         doubt = (
-            self._scatter / 2
+            self._scatter / 3
             if self.count >= _AGREEING
-            else max(self._scatter, 4 * _WORTH_APPLYING)
+            else max(self._scatter, 6 * _WORTH_APPLYING)
         )
         if size_of(self.difference(self.estimate, self.applied)) > max(_WORTH_APPLYING, doubt):
             self.applied = self.estimate

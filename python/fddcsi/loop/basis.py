@@ -74,9 +74,9 @@ class TermKinds:
     def path_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         return values.reshape(-1, self.count).sum(axis=1)
 
-    def retimed(self, timing: float, tones: Any = slice(None)) -> Samples:
+    def retimed(self, timing: float) -> Samples:
         """[subcarrier]: what undoes the timing that `align` found."""
-        angle = np.float32(timing) * self.ramp[tones]
+        angle = np.float32(timing) * self.ramp
         return (np.cos(angle) + 1j * np.sin(angle)).astype(np.complex64, copy=False)
 
 

@@ -14,7 +14,7 @@ from .listener import Heard
 from .messages import IGNORE, MEASURE, Request
 
 WATCH_INTERVAL = 16  # soundings between two measurements that nothing calls for
-_WORTH_TELLING = 0.07  # rms error of the chains, in nepers and radians: 23 dB down
+_WORTH_TELLING = 0.1  # out of turn: rms error of the chains, in nepers and radians
 _STEP, _BEND_STEP = 1 / 32, 1 / 256
 _BYTES_PER_FIELD = 2  # of a budget, so that the chains take about half of it
 
@@ -32,7 +32,7 @@ def from_fields(fields: Sequence[int]) -> Responses:
 class ChainReporter:
     def __init__(self, link: Link, grid: PathGrid) -> None:
         self._link, self._grid = link, grid
-        self._calibrator: tuple[int, BlindCalibrator] | None = None
+        self._calibrator: tuple[tuple[int, int], BlindCalibrator] | None = None
         self._fields: list[int] = []
         self._sent = self._until_due = 0
 
@@ -41,19 +41,20 @@ class ChainReporter:
         if request.chains == IGNORE:
             return 0, []
         self._until_due -= 1
-        due = request.chains == MEASURE or disturbed or self._until_due < 0
-        if due and self._sent >= len(self._fields):
-            self._fields, self._sent = self._measure(request, heard), 0
-            self._until_due = WATCH_INTERVAL - 1
+        due = request.chains == MEASURE or self._until_due < 0
+        if (due or disturbed) and self._sent >= len(self._fields):
+            self._fields, self._sent = self._measure(request, heard, due), 0
+            if self._fields or due:
+                self._until_due = WATCH_INTERVAL - 1
         first, budget = self._sent, request.settings.budget
         self._sent += max(budget // _BYTES_PER_FIELD, 1) if budget else len(self._fields)
         run = self._fields[first : self._sent]
         return (first if run else 0), run
 
-    def _measure(self, request: Request, heard: Heard) -> list[int]:
-        pilots, comb = heard.fit.pilots, request.settings.comb
-        if not self._calibrator or self._calibrator[0] != comb:
-            self._calibrator = comb, BlindCalibrator(pilots.as_uplink(self._link))
+    def _measure(self, request: Request, heard: Heard, due: bool) -> list[int]:
+        pilots = heard.fit.pilots
+        if not self._calibrator or self._calibrator[0] != pilots.tones_key:
+            self._calibrator = pilots.tones_key, BlindCalibrator(pilots.as_uplink(self._link))
         calibrator, learning = self._calibrator[1], request.chains == MEASURE
 
         def observe(guess: Samples | None) -> Samples:
@@ -68,7 +69,7 @@ class ChainReporter:
             return []
         if learning:
             return to_fields(
-                calibrator.turned_to(fit, *self._grid.delays(request.table), finely=True)
+                calibrator.turned_to(fit, *self._grid.delays(request.table))
             )
         responses = without_turn(fit.responses, self._grid.positions)
-        return to_fields(responses) if size_of(responses) > _WORTH_TELLING else []
+        return to_fields(responses) if due or size_of(responses) > _WORTH_TELLING else []

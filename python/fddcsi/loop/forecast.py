@@ -18,6 +18,8 @@ WINDOW, TICKS, UNOBSERVED = Filter.WINDOW, Filter.TICKS, Filter.UNOBSERVED
 _RECENT = 0.2  # weight of the newest report in the running errors
 _JUMP = 10  # times the usual error, from which on the past is of no more use
 _LEAST_JUMP = 0.05  # and the share of the channel
+_STARTLING = 5  # times the usual error, from which on the running errors follow at once
+_YOUTH = 16  # the filter's errors count double after four readings, as so few say little
 _ON_TIME = 0.004  # periods; a clock's jitter within this is left out, which costs -38 dB at worst
 _FURTHEST = 1e4  # periods; by then every prediction is zero
 
@@ -105,6 +107,8 @@ class Forecast:
         elif self.count > 1:
             # While the filter is young, each error is far below the one before.
             weight = max(_RECENT, min(4 / self.count, 0.8)) if self.count > 2 else 1
+            if error - own > _STARTLING * self._error:
+                weight = max(weight, 0.6)
             self._error += weight * (max(error - own, error / 4) - self._error)
             self._variance += weight * (variance - self._variance)
             self._held += weight * (max(held - own, held / 4) / max(steps, 0.1) ** 2 - self._held)
@@ -115,34 +119,38 @@ class Forecast:
         reading = self.newest
         assert reading is not None
         steps, unit = self._steps(time), self._scale**-2
+        # The uplink shows a user setting off before the reports do.
+        usual = _STARTLING * max(self._held * unit, reading.error)
+        quickening = min(max((uplink.change or 0) * reading.energy - usual, 0) * steps**2, reading.energy)
         if self.count > 2 and self._error <= self._held and not reading.averaged:
-            means, variance, doubt = self._filtered(steps, uplink)
+            means, variance, prior, doubt = self._filtered(steps, uplink)
             # The filter's own variance is scaled by how it has fared, while it knows anything.
-            error = variance * self._error / self._variance if self._variance else variance
-            error = max(error, variance - self._energy / 10) + doubt
-            return self.basis, means / self._scale, error * unit + reading.missing
+            fared = variance * self._error / self._variance if self._variance else variance
+            error = max(fared, self._energy * (variance / prior) ** 2 if prior else 0) + doubt
+            error *= 1 + _YOUTH / self.count**2
+            return self.basis, means / self._scale, error * unit + reading.missing + quickening
         if uplink.still:  # a drift may have gone unnoticed for as long as it has been watched
             moved = reading.error / uplink.steady_soundings**2
         elif self.count > 1 and not reading.averaged:
             moved = max(self._held * unit - reading.error, self._held * unit / 4)
         else:
             moved = reading.energy * (1 if uplink.change is None else uplink.change)
-        error = reading.error + min(moved * steps**2, 2 * reading.energy)
+        error = reading.error + min(max(moved * steps**2, quickening), 2 * reading.energy)
         return reading.basis, reading.values, error + reading.missing
 
-    def _filtered(self, steps: float, uplink: Uplink) -> tuple[Vector, float, float]:
-        """The means, their variance, and the energy that is in doubt because Dopplers alias."""
+    def _filtered(self, steps: float, uplink: Uplink) -> tuple[Vector, float, float, float]:
+        """The means, their variance with and without the readings, and what aliases put in doubt."""
         tick = self._tick + round(steps * TICKS)
         if steps == round(steps):  # an alias then does as well as the true Doppler
             return *self._filter.predict(tick, 0), 0.0
         ticks, values, _, _, spectra = self._filter.state()
         centre = middle_bin(spectra)
-        means, variance = self._filter.predict(tick, centre)
+        means, variance, prior = self._filter.predict(tick, centre)
         cycles, doubt = whole_cycles(
             np.array(ticks) / TICKS, values, spectra, centre, uplink, self.basis, self.period
         )
         turn = np.exp(2j * np.pi * cycles * steps)
-        return means * turn, variance, doubt * 4 * np.sin(np.pi * steps) ** 2
+        return means * turn, variance, prior, doubt * 4 * np.sin(np.pi * steps) ** 2
 
     def _steps(self, time: float) -> float:
         """Periods from the newest reading."""

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from ..core.link import Link
 from ..downlink.report import checked_pilots
 from .basis import Basis, Samples, Table, TermKinds, energy
-from .messages import EMPTY, MAX_FOUND, Codec, Request, State, variance
-from .pilot_fit import PILOTS_PER_TERM, PathSearch, PilotFit, threshold
+from .messages import EMPTY, MAX_FOUND, WORTH_A_PATH, Codec, Request, State, variance
+from .pilot_fit import PathSearch, PilotFit, most_paths
 from .pilots import Pilots
 from .running_mean import Aligned, RunningMean
 from .search_timer import SearchTimer
@@ -22,7 +22,9 @@ _DEVIATIONS = 5  # by which a burst must fit worse than the last to be searched 
 _BYTES_PER_FOUND_PATH = 12  # of a budget, so that its place takes no more than a third
 _PRECISION = 1e-6  # share of the pilots' energy; single precision leaves this much
 _FAINTEST = 1e-5  # share of the channel; weaker paths are not sought
-T = dict(worth=4)
+# The energy of the paths that neither end has found, over the least that the user would find: in any
+# case, and for the root of the number of paths about that weak. benchmarks/unseen.py fits them.
+UNSEEN = 0.3, 0.1
 
 
 class Heard:
@@ -58,19 +60,20 @@ class Heard:
         """[pilot], at the table's timing."""
         if not self._timing:
             return self._samples
-        pilots = self.fit.pilots
-        turn = self.fit.basis.kinds.retimed(self._timing, pilots.tones)
-        return (self._samples.reshape(-1, len(turn)) * turn).ravel()
+        turn = self.fit.basis.kinds.retimed(self._timing)
+        return self._samples * turn[self.fit.pilots.layout.subcarrier]
 
-    def missing(self) -> tuple[float, float]:
-        """The least energy of a path that a search would find, and that known to be left out."""
+    def missing(self) -> tuple[float, float, float]:
+        """What the table lacks, as the last three energies of `Measured`."""
         fit = self.fit
         in_channel = self.unit**2 / fit.gain  # of a pilot's power, for a term without a beam
-        detectable = threshold(fit.pilots.count, 1) * self.leftover / fit.pilots.everywhere
-        excess = (
-            0 if self.noise is None else self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise
-        )
-        return detectable * in_channel, max(excess, 0) * fit.pilots.count * in_channel
+        detectable = fit.detectable * self.leftover * in_channel
+        anyway, for_each = UNSEEN
+        unexplained = anyway * detectable
+        if self.noise is not None:
+            excess = self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise
+            unexplained = max(unexplained, excess * fit.pilots.count * in_channel)
+        return detectable, for_each * detectable, unexplained
 
     def with_fit(self, fit: PilotFit) -> Heard:
         heard = Heard(fit, self.received, energy(self.received), self.unit)
@@ -100,11 +103,8 @@ class Listener:
         if fit.pilots is not pilots or fit.basis.table != request.table:
             self._refit(request.table, pilots)
         if base is EMPTY:
-            self._mean, self._timer, self._leftover = (
-                RunningMean(self._fit.basis.size),
-                SearchTimer(),
-                0.0,
-            )
+            self._mean, self._timer = RunningMean(self._fit.basis.size), SearchTimer()
+            self._leftover = 0.0
         heard = self._aligned(samples, total)
         rotation = self._mean.add(heard.scores, heard.leftover, _FAINTEST * heard.explained)
         if request.still:
@@ -169,18 +169,18 @@ class Listener:
         return heard
 
     def _searched(self, heard: Heard, base: State, request: Request) -> Heard:
-        fit, (_, comb, budget) = heard.fit, request.settings
-        if not self._search or self._search.comb != comb:
+        fit, budget = heard.fit, request.settings.budget
+        if not self._search or self._search.tones_key != fit.pilots.tones_key:
             self._search = PathSearch(self._link, fit.pilots)
         affordable = budget // _BYTES_PER_FOUND_PATH if budget else MAX_FOUND
         most = min(
             len(request.table) + min(MAX_FOUND, affordable),
-            max(fit.pilots.count // PILOTS_PER_TERM // self._kinds.count, 1),
+            most_paths(self._kinds, fit.pilots.count),
             self._codec.most_paths,
         )
         least = _FAINTEST * energy(fit.to_coordinates @ heard.scores)
         if base is not EMPTY:
-            least = max(least, T["worth"] * variance(base.levels.step) / self._unit**2)
+            least = max(least, WORTH_A_PATH * variance(base.levels.step) / self._unit**2)
         for _ in range(_SEARCH_ROUNDS):
             room = most - len(fit.basis.table)
             wider = self._search.extend(fit, heard.received, room, least) if room > 0 else fit

@@ -27,6 +27,7 @@ Memory = NDArray[np.float64]  # a row for each term: the fields of TermMemory in
 
 MAX_TERMS = 256  # of a table; a path's terms are never split
 MAX_FOUND = 8  # paths that one report adds
+WORTH_A_PATH = 4  # squared steps of the quantiser; a weaker path would mostly be rounded away
 NO_BASE = 0
 _HEADER_BYTES = 3  # of a report, on top of its budget, which with the framing makes 8
 IGNORE, WATCH, MEASURE = range(3)  # the chains: not at all; now and then; in every burst
@@ -62,6 +63,7 @@ class Measured(NamedTuple):
     values: Vector
     variances: NDArray[np.float64]
     detectable: float
+    for_each_weak_path: float
     unexplained: float
     averaged: bool
 

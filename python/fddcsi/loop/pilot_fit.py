@@ -16,6 +16,7 @@ from .basis import (
     Powers,
     Samples,
     Table,
+    TermKinds,
     Vector,
     energy,
     lower_inverse,
@@ -27,7 +28,11 @@ from .pilots import Pilots
 
 _CROWDED = 0.08  # terms for a pilot, from which on least squares loses a third of a decibel
 _PRIOR_ROUNDS = 3
-T = dict(sure=1.5, base=0.1, fa=0.5, thr=5, near=3)
+# A term's prior is its power less this many of its variances, plus this share of one.
+_PRIOR_MARGIN, _PRIOR_FLOOR = 1.5, 0.1
+_CANDIDATE_RATE = 0.5  # of false alarms from the estimator, whose paths are tested again here
+_MARGIN = 5  # nepers by which a new path must be likelier than a false one
+_PER_TERM = 1.2  # noise variances that each of its terms catches by chance, and a little more
 PILOTS_PER_TERM = 2  # with fewer, least squares more than doubles the noise
 
 
@@ -52,6 +57,8 @@ class PilotFit:
         self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
         ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
         self.whitening: Matrix = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
+        # The weakest path that a search finds outside the beams, over the noise.
+        self.detectable = threshold(pilots.count + 1, 1) / pilots.everywhere
         self.crowded = basis.size > _CROWDED * pilots.count
         self.freedom: int = max(pilots.count - basis.size, 1)
 
@@ -82,7 +89,7 @@ class PilotFit:
         plain = values
         for _ in range(_PRIOR_ROUNDS):
             prior = (
-                np.maximum(power(values) - T["sure"] * variances, past / 2) + T["base"] * variances
+                np.maximum(power(values) - _PRIOR_MARGIN * variances, past / 2) + _PRIOR_FLOOR * variances
             )
             precision = np.linalg.inv(noise * self._covariance + np.diag(prior))
             own = precision.diagonal().real
@@ -105,9 +112,9 @@ class PilotFit:
         """[kind, pilot]"""
         kinds, pilots = self.basis.kinds, self.pilots
         level = kinds.across[kinds.plane].sum(axis=0)
-        wave = kinds.terms([place]).synthesise(kinds.plane)[pilots.tones]
-        sent = pilots.weights.reshape(-1, *wave.shape) * wave
-        heard = (kinds.across / level).astype(np.complex64) @ sent.reshape(pilots.count, -1).T
+        wave = kinds.terms([place]).synthesise(kinds.plane)
+        sent = pilots.weights * wave[pilots.layout.subcarrier]
+        heard = (kinds.across / level).astype(np.complex64) @ sent.T
         heard[kinds.sloped] *= kinds.ramp[pilots.layout.subcarrier]
         return heard
 
@@ -116,9 +123,9 @@ class PathSearch:
     """Finds the paths that the downlink has and the table lacks, in what a fit leaves."""
 
     def __init__(self, link: Link, pilots: Pilots) -> None:
-        self.comb = pilots.key[1]
+        self.tones_key = pilots.tones_key
         heard = pilots.as_uplink(link)
-        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=T["fa"])
+        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=_CANDIDATE_RATE)
 
     def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
         """Adds up to `room` paths, each of which brings the channel more energy than `least`."""
@@ -149,6 +156,11 @@ class PathSearch:
         return trial.with_table(table + tuple(places[index] for index in kept[:room]))
 
 
+def most_paths(kinds: TermKinds, pilots: int) -> int:
+    """That so many pilots can measure. No more tell anything apart than the channel has values."""
+    return max(min(pilots, kinds.cells) // PILOTS_PER_TERM // kinds.count, 1)
+
+
 def threshold(cells: float, terms: int) -> float:
     """The energy over the noise's that a path's terms seldom reach by chance in so many cells."""
-    return math.log(cells) + T["thr"] + 1.2 * terms
+    return math.log(cells) + _MARGIN + _PER_TERM * terms

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from .. import _loop  # type: ignore[attr-defined]
 from ..core import limits
 from ..core.link import Link
-from ..downlink.comb import scattered_tones
+from ..downlink.comb import regular_tones, scattered_tones
 from .basis import Samples, Table, TermKinds
 
 MAX_SYMBOLS = 32
@@ -39,7 +40,7 @@ class PilotLayout:
 
 def most_symbols(link: Link, comb: int) -> int:
     pilots = min(MAX_PILOTS, limits.MAX_CHANNEL_VALUES // link.antennas)
-    return min(max(pilots // scattered_tones(link, comb, 1).size, 1), MAX_SYMBOLS)
+    return min(max(pilots // len(regular_tones(link, comb)), 1), MAX_SYMBOLS)
 
 
 class Pilots:
@@ -48,18 +49,17 @@ class Pilots:
     def __init__(self, link: Link, kinds: TermKinds, symbols: int, comb: int, beams: Table) -> None:
         self.key = symbols, comb, beams
         self._kinds, self._beams = kinds, beams
-        self.tones = self.tones_of(link, comb)
+        # A round of as many symbols as antennas tells those apart; the next moves to other tones.
+        self._round = max(min(symbols, link.antennas), 1)
+        tones = scattered_tones(link, comb, math.ceil(symbols / self._round)).astype(np.int64)
+        self._rounds, self._per_symbol = tones.shape
+        symbol = np.arange(symbols)
         self.layout = PilotLayout(
-            symbols,
-            _frozen(np.arange(symbols).repeat(len(self.tones))),
-            _frozen(np.tile(self.tones, symbols)),
+            symbols, _frozen(symbol.repeat(self._per_symbol)), _frozen(tones[symbol // self._round].ravel())
         )
-        self.count = symbols * len(self.tones)
+        self.count = symbols * self._per_symbol
+        self.tones_key = comb, self._rounds
         self.everywhere = EVERYWHERE[symbols > 1] if beams else 1.0
-
-    @staticmethod
-    def tones_of(link: Link, comb: int) -> NDArray[np.int64]:
-        return scattered_tones(link, comb, 1)[0].astype(np.int64)
 
     @cached_property
     def weights(self) -> Samples:
@@ -82,8 +82,7 @@ class Pilots:
 
     def through(self, channel: Samples) -> Samples:
         """[pilot]: what arrives."""
-        sent = self.weights.reshape(self.layout.symbols, len(self.tones), -1)
-        return np.einsum("stm,tm->st", sent, channel[self.tones]).ravel()
+        return np.einsum("pm,pm->p", self.weights, channel[self.layout.subcarrier])
 
     def as_channel(self, projection: Samples) -> Samples:
         """A back projection, with a gain of one in every direction."""
@@ -93,7 +92,8 @@ class Pilots:
             gram = beams.conj() @ beams.T + self.everywhere / antennas * np.eye(len(beams))
             taken = np.linalg.solve(gram, beams.conj()).astype(np.complex64)
             projection = projection - projection @ beams.T @ taken
-        return projection * np.float32(antennas / self.everywhere / self.layout.symbols)
+        pilots = np.bincount(self.layout.subcarrier, minlength=len(projection))[:, None]
+        return projection * (antennas / self.everywhere / np.maximum(pilots, 1)).astype(np.float32)
 
     def as_uplink(self, link: Link) -> Link:
         """A link whose uplink is the pilots' tones, since estimators work in the uplink."""
@@ -103,7 +103,7 @@ class Pilots:
             subcarrier_spacing=link.subcarrier_spacing,
             uplink_carrier=link.downlink_carrier,
             downlink_carrier=link.downlink_carrier,
-            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), self.tones),
+            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), self.layout.subcarrier),
         )
 
     @cached_property
@@ -116,13 +116,13 @@ class Pilots:
         return (beams * np.sqrt(1 - self.everywhere) / np.linalg.norm(beams)).astype(np.complex64)
 
     def _codes(self, name: bytes, sources: int) -> Samples:
-        """[pilot, source]: a random quarter turn on each tone, times a DFT across the symbols."""
-        tones, symbols = len(self.tones), self.layout.symbols
-        random = hashlib.shake_128(b"fddcsi pilots 2 " + name).digest(tones * sources)
+        """[pilot, source]: a random quarter turn on each tone, times a DFT across a round."""
+        shape = self._rounds, 1, self._per_symbol, sources
+        random = hashlib.shake_128(b"fddcsi pilots 2 " + name).digest(math.prod(shape))
         quarters = np.array([1, 1j, -1, -1j], np.complex64)[np.frombuffer(random, np.uint8) & 3]
-        turns = np.outer(np.arange(symbols), np.arange(sources)) / max(symbols, 1)
-        spread = np.exp(2j * np.pi * turns).astype(np.complex64)
-        return (spread[:, None] * quarters.reshape(tones, sources)).reshape(-1, sources)
+        turns = np.outer(np.arange(self._round), np.arange(sources)) / self._round
+        spread = np.exp(2j * np.pi * turns).astype(np.complex64)[:, None]
+        return (quarters.reshape(shape) * spread).reshape(-1, sources)[: self.count]
 
 
 def _frozen(values: NDArray) -> NDArray:

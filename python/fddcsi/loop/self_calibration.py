@@ -110,7 +110,7 @@ class ChainLearner:
                 responses = fit.responses
                 if self.rx.count:
                     table = self._grid.delays(session.table)
-                    responses = self._calibrator.turned_to(fit, *table, finely=False)
+                    responses = self._calibrator.turned_to(fit, *table)
             jumps = self.rx.jumps
             self._add(self.rx, applied, responses)
             if fit.restarted and (self.rx.jumps > jumps or self.rx.count == 1):

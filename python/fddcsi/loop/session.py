@@ -15,14 +15,15 @@ from ..downlink.planning import bent_wavefronts
 from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power
 from .chains import Sent
 from .forecast import Forecast, Reading
-from .messages import EMPTY, Codec, Extras, Request, Settings, State, variance
+from .messages import EMPTY, WORTH_A_PATH, Codec, Extras, Request, Settings, State, variance
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
-T = dict(noise=3, worth=4, prune=4.0)
 _PRUNING_INTERVAL = 12  # reports
 _WAVEFRONT_INTERVAL = 32  # soundings
 _BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it can carry
+_KEPT_DOWN_TO = 4  # times less than a new path must bring, so that none comes and goes as it fades
+_CHANCE = 3  # noise variances that a false path keeps in a mean, as it was chosen for its noise
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
 
@@ -188,7 +189,7 @@ class Session:
             self._base, self._base_count = state, exchange.count
         total = reading.energy
         if total:
-            least = T["worth"] * variance(state.levels.step) / exchange.sent.gain**2 / total
+            least = WORTH_A_PATH * variance(state.levels.step) / exchange.sent.gain**2 / total
             self._least = (self._least**3 * least) ** 0.25 if self._least else least
             self._tolerance = max(reading.error / total / 30, 1e-5)
         if len(reading.basis.table) > len(exchange.request.table):
@@ -226,14 +227,14 @@ class Session:
         recent = values[complete][-1:] if reading.averaged else values[complete]
         down = (
             self.forecast.basis.losses(recent)
-            - (terms + T["noise"] * reading.averaged) * reading.noise
+            - (terms + _CHANCE * reading.averaged) * reading.noise
         ) / total
         up = (
             uplink.basis.losses(np.array(uplink.history)) - 2 * terms * uplink.noise
         ) / uplink.signal
         loss = np.maximum(down, up)
         weakest = int(loss.argmin())
-        if loss[weakest] < self._least / T["prune"]:
+        if loss[weakest] < self._least / _KEPT_DOWN_TO:
             self._set_table(self.table[:weakest] + self.table[weakest + 1 :])
             self._until_pruning = 2
 

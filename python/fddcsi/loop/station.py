@@ -16,6 +16,7 @@ from ..downlink import Reconstruction
 from ..downlink.plan import covering_beam
 from ..estimation import Paths
 from .basis import Samples
+from .pilot_fit import PILOTS_PER_TERM
 from .station_base import TYPE_1_SYMBOLS, SentPilots, StationBase
 
 _ENOUGH_PILOTS = 1600  # at an SNR of 10 dB they measure a path 30 dB down to within a quarter
@@ -162,7 +163,7 @@ class StationLoop(StationBase):
             self._control = self._control_beam()
         elif not least <= self._symbols <= most:
             self._symbols = wanted
-        needed = -(-2 * len(table) * self._kinds.count // self._tones)
+        needed = math.ceil(PILOTS_PER_TERM * len(table) * self._kinds.count / self._tones)
         self._symbols = max(self._symbols, min(needed, most))
 
     def _control_beam(self) -> Samples | None:

@@ -16,6 +16,7 @@ from ..core.metrics import decibels
 from ..core.model import direction
 from ..downlink import Reconstruction
 from ..downlink.announcement import MAX_FEEDBACK_BYTES
+from ..downlink.comb import regular_tones
 from ..downlink.plan import check_link
 from ..downlink.reconstruction import with_verdict
 from ..estimation.options import checked_options
@@ -23,7 +24,7 @@ from .basis import Basis, Samples, Table, TermKinds, Vector
 from .chains import Chains, Sent
 from .grid import PathGrid
 from .messages import Settings
-from .pilot_fit import PILOTS_PER_TERM
+from .pilot_fit import most_paths
 from .pilots import Pilots, most_symbols
 from .self_calibration import SelfCalibration
 from .session import Exchange, Session
@@ -94,7 +95,7 @@ class StationBase:
         comb = whole_number("comb", value, 1, limits.MAX_SUBCARRIERS)
         self._comb = min(comb, self.link.downlink_subcarriers)
         self._most_symbols = most_symbols(self.link, self._comb)
-        self._tones = len(Pilots.tones_of(self.link, self._comb))
+        self._tones = len(regular_tones(self.link, self._comb))
 
     @property
     def feedback_bits(self) -> int | None:
@@ -133,7 +134,7 @@ class StationBase:
         """`most` is the number of pilot symbols that there may be."""
         finite_number("time", time)
         sounding = session.uplink.estimator._checked(h_uplink).astype(np.complex64, copy=False)
-        room = max(most * self._tones // PILOTS_PER_TERM // self._kinds.count, 1)
+        room = most_paths(self._kinds, most * self._tones)
         chains = self._chains
         if session.calibration != chains.generation:
             session.calibration = chains.generation
