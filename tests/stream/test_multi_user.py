@@ -71,5 +71,5 @@ def test_the_chains_are_learnt_from_all_users_together():
     rx, tx = random_chains(LINK.uplink, rng), random_chains(LINK.downlink, rng)
     for air in cell.airs.values():
         air.rx, air.tx = rx, tx
-    assert cell.run(7).station.self_calibration.converged  # one user alone needs ten or more
+    assert cell.run(9).station.self_calibration.converged  # one user alone needs 14 or more
     assert max(cell.run(20).errors_db()) < -19

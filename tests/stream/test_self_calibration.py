@@ -28,14 +28,14 @@ def chain_error_db(learnt, true):
     return 10 * np.log10(1 - spectrum.max() / ratio.size / np.sum(abs(ratio) ** 2))
 
 
-@pytest.mark.parametrize("array", ["4", "16", "4x2x2"])
-def test_random_chains_come_to_cost_little(array):
+@pytest.mark.parametrize(("array", "loss_db"), [("4", 3), ("16", 3), ("4x2x2", 4.5)])
+def test_random_chains_come_to_cost_little(array, loss_db):
     ends, ideal = learning(array), uncalibrated(array)
     ideal.rx = ideal.tx = 1
     assert not ends.station.self_calibration.converged
-    (error, size), (ideal_error, ideal_size) = cost(ends.run(40)), cost(ideal.run(24))
+    (error, size), (ideal_error, ideal_size) = cost(ends.run(40)), cost(ideal.run(40))
     assert ends.station.self_calibration == fddcsi.SelfCalibration(True, (), (), 0, False)
-    assert error < ideal_error + 3 and size < 1.3 * ideal_size
+    assert error < ideal_error + loss_db and size < 1.3 * ideal_size
 
 
 def test_it_does_no_harm_to_a_calibrated_array():

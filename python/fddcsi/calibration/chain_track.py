@@ -8,8 +8,8 @@ from ..core.link import Band
 from ..core.model import tone_ramp
 from .blind import BEND, DEAD, GAIN, Responses, Samples, levelled, response, size_of
 
-_AGREEING = 8  # measurements after which the chains count as known
-_LEAST_WEIGHT = 0.2  # of a new measurement, so that a slow drift is followed
+_AGREEING = 12  # measurements after which the chains count as known
+_LEAST_WEIGHT = 0.15  # of a new measurement, so that a slow drift is followed
 _JUMP = 0.45  # of one chain, in nepers and radians; a step of 26°
 _JUMP_OVER_SCATTER = 4
 _WORTH_APPLYING = 0.025  # rms, 32 dB down. Less would only disturb the prediction

@@ -19,7 +19,9 @@ _RECENT = 0.2  # weight of the newest report in the running errors
 _JUMP = 10  # times the usual error, from which on the past is of no more use
 _LEAST_JUMP = 0.05  # and the share of the channel
 _STARTLING = 5  # times the usual error, from which on the running errors follow at once
-_YOUTH = 16  # the filter's errors count double after four readings, as so few say little
+_YOUTH = 16  # the filter's errors count double after four calm readings, as so few say little
+_TOO_FAST = 0.1  # share of the channel by which predictions miss
+_SETTLED = 10  # readings after which the filter has had its chance
 _ON_TIME = 0.004  # periods; a clock's jitter within this is left out, which costs -38 dB at worst
 _FURTHEST = 1e4  # periods; by then every prediction is zero
 
@@ -54,10 +56,12 @@ class Forecast:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _filter=Filter(*state["_filter"]))
 
-    @property
-    def miss(self) -> float:
-        """The share of the channel by which recent predictions have missed the next report."""
-        return min(self._error, self._held) / self._energy
+    def too_fast(self, error: float) -> bool:
+        """Whether motion spoils the predictions for the next report, or one with this `error`."""
+        if self.count < _SETTLED or self.newest is None:
+            return False
+        from_motion = (error - self.newest.error - self.newest.missing) * self._scale**2
+        return max(min(self._error, self._held), from_motion) > _TOO_FAST * self._energy
 
     def set_period(self, period: float) -> None:
         newest, self.period, self.newest = self.newest, period, None
@@ -99,7 +103,7 @@ class Forecast:
             noise = _transferred_noise(power(transfer), np.full(reading.basis.size, noise), values)
         self._tick += max(round(steps * TICKS), 1)
         error, variance, held, own = self._filter.add(self._tick, values, self.basis.slope, noise)
-        self.count += 1
+        self.count, self._calm = self.count + 1, self._calm + 1
         usual = max(self._error, variance + own)
         if self.count > 4 and error > max(_JUMP * usual, _LEAST_JUMP * energy):
             self._restart()
@@ -108,7 +112,7 @@ class Forecast:
             # While the filter is young, each error is far below the one before.
             weight = max(_RECENT, min(4 / self.count, 0.8)) if self.count > 2 else 1
             if error - own > _STARTLING * self._error:
-                weight = max(weight, 0.6)
+                weight, self._calm = max(weight, 0.6), min(self._calm, 2)
             self._error += weight * (max(error - own, error / 4) - self._error)
             self._variance += weight * (variance - self._variance)
             self._held += weight * (max(held - own, held / 4) / max(steps, 0.1) ** 2 - self._held)
@@ -127,7 +131,7 @@ class Forecast:
             # The filter's own variance is scaled by how it has fared, while it knows anything.
             fared = variance * self._error / self._variance if self._variance else variance
             error = max(fared, self._energy * (variance / prior) ** 2 if prior else 0) + doubt
-            error *= 1 + _YOUTH / self.count**2
+            error *= 1 + _YOUTH / self._calm**2
             return self.basis, means / self._scale, error * unit + reading.missing + quickening
         if uplink.still:  # a drift may have gone unnoticed for as long as it has been watched
             moved = reading.error / uplink.steady_soundings**2
@@ -161,7 +165,7 @@ class Forecast:
     def _restart(self) -> None:
         nothing, spectra = np.zeros((0, self.basis.size)), np.zeros((self.basis.size, Filter.BINS))
         self._filter = Filter([], nothing, nothing, nothing, spectra)
-        self.count = self._tick = 0
+        self.count = self._calm = self._tick = 0
         self._scale = self._energy = 1.0
         self._error = self._variance = self._held = 0.0
 

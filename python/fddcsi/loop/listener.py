@@ -22,9 +22,10 @@ _DEVIATIONS = 5  # by which a burst must fit worse than the last to be searched 
 _BYTES_PER_FOUND_PATH = 12  # of a budget, so that its place takes no more than a third
 _PRECISION = 1e-6  # share of the pilots' energy; single precision leaves this much
 _FAINTEST = 1e-5  # share of the channel; weaker paths are not sought
-# The energy of the paths that neither end has found, over the least that the user would find: in any
-# case, and for the root of the number of paths about that weak. benchmarks/unseen.py fits them.
-UNSEEN = 0.3, 0.1
+# The energy of the paths that neither end has found, over the least that the user would find: in
+# any case, and for the root of the number of paths about that weak. In one burst, the uplink has
+# seen deeper than the user; in a mean it has not. benchmarks/unseen.py fits them.
+UNSEEN = {"burst": (1.3, 0.0), "mean": (0.7, 0.4)}
 
 
 class Heard:
@@ -68,7 +69,7 @@ class Heard:
         fit = self.fit
         in_channel = self.unit**2 / fit.gain  # of a pilot's power, for a term without a beam
         detectable = fit.detectable * self.leftover * in_channel
-        anyway, for_each = UNSEEN
+        anyway, for_each = UNSEEN["burst" if self.noise is None else "mean"]
         unexplained = anyway * detectable
         if self.noise is not None:
             excess = self.leftover * (1 - 3 / fit.freedom**0.5) - self.noise

@@ -57,8 +57,7 @@ class PilotFit:
         self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
         ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
         self.whitening: Matrix = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
-        # The weakest path that a search finds outside the beams, over the noise.
-        self.detectable = threshold(pilots.count + 1, 1) / pilots.everywhere
+        self.detectable = threshold(pilots.count + 1, 1)  # about the weakest that a search finds
         self.crowded = basis.size > _CROWDED * pilots.count
         self.freedom: int = max(pilots.count - basis.size, 1)
 

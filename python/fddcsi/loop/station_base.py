@@ -32,8 +32,6 @@ from .session import Exchange, Session
 TYPE_1_SYMBOLS = 16  # at most for one user, and always for several
 MOST_ERROR = 0.3  # share of the channel; a report that is further off than this is flagged
 MOST_DIFFUSE = 0.1  # and so is one of a channel that has more than this outside any path
-TOO_FAST = 0.1  # share of the channel by which predictions miss, one period ahead
-_SETTLED = 10  # reports after which the prediction has had its chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +187,9 @@ class StationBase:
         if exchange is None or exchange.reading is None:
             return with_verdict(np.zeros(self.link.downlink.shape, np.complex64), 0.0, True)
         reading = exchange.reading
-        return self._csi(exchange, reading.basis, reading.values, reading.error + reading.missing)
+        csi = self._csi(exchange, reading.basis, reading.values, reading.error + reading.missing)
+        csi.too_fast = session is not None and session.forecast.too_fast(0)
+        return csi
 
     def _predict(self, session: Session | None, time: float) -> Reconstruction:
         time = finite_number("time", time)
@@ -197,9 +197,11 @@ class StationBase:
             held = self._reconstruct(session, None)  # of another scene, if there is any
             held.estimated_nmse_db, held.model_mismatch = (3.0 if held.any() else 0.0), True
             return held
-        forecast = session.forecast
-        csi = self._csi(session.newest, *session.predict(time))
-        csi.too_fast = forecast.count >= _SETTLED and forecast.miss > TOO_FAST
+        basis, values, error = session.predict(time)
+        csi = self._csi(session.newest, basis, values, error)
+        # CSI is two turnarounds and up to two periods old at its first use. Later it is just stale.
+        soon = time - session.newest.time <= 2 * (self.link.turnaround + session.forecast.period)
+        csi.too_fast = session.forecast.too_fast(error if soon else 0)
         return csi
 
     def _csi(
