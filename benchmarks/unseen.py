@@ -1,7 +1,7 @@
-"""Fits the loop's allowance for the paths that neither end has found, and scores it on other scenes.
+"""Fits the loop's allowance for paths that neither end has found, and scores it on other scenes.
 
-The error estimate is linear in each pair of constants in `UNSEEN`, so three runs of each scene give it for
-any pair. The fit is a quantile regression in decibels, which leans to the cautious side.
+The error estimate is linear in each pair of constants in `UNSEEN`, so three runs of each scene
+give it for any pair. The fit is a quantile regression in decibels, on the cautious side.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from support.streams import Walk, speed_of, stream_link
 
 # Of the errors that should lie below their estimates. A still user's error lasts, so a bad
 # estimate of it does too.
-QUANTILES = {"mean": 0.8, "burst": 0.55}
+QUANTILES = {"mean": 0.8, "burst": 0.65}
 SOUNDINGS, SCORED = 32, 8
 ARRAYS, PILOT_TYPES = ("4", "32", "4x2x2"), (1, 1, 2)
 WAVELENGTHS_A_PERIOD = {"mean": 0, "burst": 0.3}
@@ -29,7 +29,9 @@ WAVELENGTHS_A_PERIOD = {"mean": 0, "burst": 0.3}
 def run(seeds: range, kind: str, unseen: tuple[float, float]) -> np.ndarray:
     """[error or estimate, prediction], as shares of the channel."""
     listener.UNSEEN[kind], rows = unseen, []
-    for number, (seed, array, pilot_type) in enumerate(itertools.product(seeds, ARRAYS, PILOT_TYPES)):
+    for number, (seed, array, pilot_type) in enumerate(
+        itertools.product(seeds, ARRAYS, PILOT_TYPES)
+    ):
         link, rng = stream_link(array, subcarriers=256), np.random.default_rng([seed, number])
         speed, count = speed_of(link, WAVELENGTHS_A_PERIOD[kind]), rng.integers(6, 40)
         walk = Walk(link, [seed, number], speed, count, 2, rng.uniform(35, 55), fading_db=5)

@@ -121,7 +121,8 @@ std::vector<std::pair<int, float>> guides(const CoordinateMemory* memory, int pa
     const bool quick = search == Search::quick;
     std::vector<std::pair<int, float>> chosen;
     for (int rank = 0; rank < std::min(paths, quick ? quick_guides : thorough_guides); ++rank) {
-        const double share = powers[0].second ? powers[rank].second / powers[0].second + 1e-4 : std::ldexp(1, -rank);
+        const double share =
+            powers[0].second ? powers[rank].second / powers[0].second + 1e-4 : std::ldexp(1, -rank);
         chosen.emplace_back(powers[rank].first, std::pow(share, quick ? 0.35 : 0.1));
     }
     return chosen;
@@ -136,8 +137,9 @@ double highest_peak(const std::vector<float>& power)
     for (int bin = 0; bin < size; ++bin) {
         if (power[bin] < least)
             continue;
-        const double before = std::sqrt(power[(bin + size - 1) % size]), own = std::sqrt(power[bin]),
-                     after = std::sqrt(power[(bin + 1) % size]), bend = 2 * own - before - after;
+        const double before = std::sqrt(power[(bin + size - 1) % size]),
+                     own = std::sqrt(power[bin]), after = std::sqrt(power[(bin + 1) % size]),
+                     bend = 2 * own - before - after;
         if (own < before || own < after)
             continue;
         const double shift = bend > 0 ? (after - before) / (2 * bend) : 0;

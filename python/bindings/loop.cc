@@ -177,23 +177,27 @@ void bind_reports(py::module_& module)
 {
     module.attr("TERM_COLUMNS") = columns<TermMemory>;
     module.def("amplitude", amplitude);
-    module.def(
-        "write_report",
-        [](const ShapeFields& shape, const ExtraFields& extras, const Array<Complex>& values,
-           const Array<double>& variances, double detectable, double for_each_weak_path, double unexplained, bool averaged,
-           int most_bytes, const HeaderFields& before, const Array<double>& rows) -> py::object {
-            std::vector<TermMemory> memory = to_memory(rows);
-            ReportHeader header = from_fields<ReportHeader>(before);
-            const Measured measured{sized(values, memory.size()), sized(variances, memory.size()),
-                                    detectable, for_each_weak_path, unexplained, averaged};
-            const auto payload =
-                write_report(from_fields<ReportShape>(shape), from_fields<ReportExtras>(extras),
-                             measured, most_bytes, header, memory);
-            if (!payload)
-                return py::none();
-            return py::make_tuple(py::bytes(std::string(payload->begin(), payload->end())),
-                                  to_fields(header), to_rows(memory));
-        });
+    module.def("write_report",
+               [](const ShapeFields& shape, const ExtraFields& extras, const Array<Complex>& values,
+                  const Array<double>& variances, double detectable, double for_each_weak_path,
+                  double unexplained, bool averaged, int most_bytes, const HeaderFields& before,
+                  const Array<double>& rows) -> py::object {
+                   std::vector<TermMemory> memory = to_memory(rows);
+                   ReportHeader header = from_fields<ReportHeader>(before);
+                   const Measured measured{sized(values, memory.size()),
+                                           sized(variances, memory.size()),
+                                           detectable,
+                                           for_each_weak_path,
+                                           unexplained,
+                                           averaged};
+                   const auto payload = write_report(from_fields<ReportShape>(shape),
+                                                     from_fields<ReportExtras>(extras), measured,
+                                                     most_bytes, header, memory);
+                   if (!payload)
+                       return py::none();
+                   return py::make_tuple(py::bytes(std::string(payload->begin(), payload->end())),
+                                         to_fields(header), to_rows(memory));
+               });
     module.def("decode_report", [](const ShapeFields& shape, const HeaderFields& before,
                                    const std::string& payload, const Array<double>& rows) {
         std::vector<TermMemory> memory = to_memory(rows);

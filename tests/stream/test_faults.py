@@ -184,6 +184,12 @@ def test_settings_may_change_at_any_sounding():
         assert np.linalg.norm(ends.plan.weights, axis=1).max() < 1.001
 
 
+def test_a_budget_may_fall_at_any_sounding():
+    ends = settled()
+    ends.station.feedback_bits = 16
+    assert ends.run(3).held_db(ahead=0) < -3 and max(ends.sizes[-1]) <= 10
+
+
 @pytest.mark.parametrize(
     ("changes", "limit_db"),
     [

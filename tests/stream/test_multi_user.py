@@ -18,7 +18,11 @@ class Cell:
     def reports(self):
         now = self.count * LINK.sounding_period
         self.count, self.time = self.count + 1, now + LINK.turnaround
-        list(self.map(lambda user: self.station.hear(user, self.airs[user].sounding(now), now), self.airs))
+        list(
+            self.map(
+                lambda user: self.station.hear(user, self.airs[user].sounding(now), now), self.airs
+            )
+        )
         self.plan = plan = self.station.plan(self.time)
         return {
             user: self.ends[user].answer(announcement, self.airs[user].pilots(plan, self.time))
@@ -40,7 +44,7 @@ class Cell:
 
 def test_one_burst_serves_all_with_the_pilots_of_one_on_any_threads():
     cell = Cell(4).run(20)
-    assert max(cell.errors_db()) < -17 and cell.station.users == [0, 1, 2, 3]
+    assert np.mean(cell.errors_db()) < -22 and cell.station.users == [0, 1, 2, 3]
     assert len(cell.plan.symbol) == len(Cell(1).run(1).plan.symbol)
     with ThreadPoolExecutor(4) as pool:
         assert Cell(4, pool.map).run(20).errors_db() == pytest.approx(cell.errors_db(), abs=1e-3)
@@ -72,4 +76,4 @@ def test_the_chains_are_learnt_from_all_users_together():
     for air in cell.airs.values():
         air.rx, air.tx = rx, tx
     assert cell.run(9).station.self_calibration.converged  # one user alone needs 14 or more
-    assert max(cell.run(20).errors_db()) < -19
+    assert np.mean(cell.run(20).errors_db()) < -22

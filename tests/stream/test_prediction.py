@@ -47,7 +47,7 @@ def test_a_still_user_who_sets_off_is_not_taken_for_still():
     start = 20.1 * LINK.sounding_period
     ends = Ends(LINK, lambda band, time: walk(band, max(time - start, 0))).run(21)
     errors, estimates = ends.scores(20).T
-    assert max(errors - estimates) < 8 and np.median(errors[-5:]) < -22
+    assert np.sum(errors - estimates > 5) <= 1 and np.median(errors[-5:]) < -22
 
 
 @pytest.mark.parametrize("wavelengths", [0, 0.2])

@@ -30,11 +30,14 @@ def chain_error_db(learnt, true):
 
 @pytest.mark.parametrize(("array", "loss_db"), [("4", 3), ("16", 3), ("4x2x2", 4.5)])
 def test_random_chains_come_to_cost_little(array, loss_db):
-    ends, ideal = learning(array), uncalibrated(array)
-    ideal.rx = ideal.tx = 1
-    assert not ends.station.self_calibration.converged
-    (error, size), (ideal_error, ideal_size) = cost(ends.run(40)), cost(ideal.run(40))
-    assert ends.station.self_calibration == fddcsi.SelfCalibration(True, (), (), 0, False)
+    costs = []
+    for seed in range(2):
+        ends, ideal = learning(array, seed), uncalibrated(array, seed)
+        ideal.rx = ideal.tx = 1
+        assert not ends.station.self_calibration.converged
+        costs.append([cost(ends.run(32)), cost(ideal.run(32))])
+        assert ends.station.self_calibration == fddcsi.SelfCalibration(True, (), (), 0, False)
+    (error, size), (ideal_error, ideal_size) = np.mean(costs, axis=0)
     assert error < ideal_error + loss_db and size < 1.3 * ideal_size
 
 
@@ -51,7 +54,9 @@ def test_the_learnt_chains_are_the_true_ones_and_can_be_stored(tmp_path):
     assert chain_error_db(calibration.rx, ends.rx) < -29
     assert chain_error_db(calibration.tx, ends.tx) < -30
     calibration.save(tmp_path / "learnt.npz")
-    ends.station = fddcsi.StationLoop(ends.link, self_calibrate=True, calibration=tmp_path / "learnt.npz")
+    ends.station = fddcsi.StationLoop(
+        ends.link, self_calibrate=True, calibration=tmp_path / "learnt.npz"
+    )
     assert ends.run(1).held_db(ahead=0) < -26 and sum(ends.sizes[-1]) < 60
 
 

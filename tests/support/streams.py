@@ -1,4 +1,4 @@
-"""Users who walk among rays, written out from the physics, and two ends that exchange only bytes."""
+"""Users who walk among rays, written out from the physics, and ends that exchange only bytes."""
 
 import numpy as np
 from gnuradio import fddcsi
@@ -44,7 +44,9 @@ class Walk:
         self.speed, self._bearing = speed, rng.uniform(0, 2 * np.pi, count * rays)
         self._bands = {}
         for band in link.uplink, link.downlink:
-            level_db = -np.add.outer(loss_db + fading_db * rng.normal(size=count), 8 * np.arange(rays))
+            level_db = -np.add.outer(
+                loss_db + fading_db * rng.normal(size=count), 8 * np.arange(rays)
+            )
             shape = count * rays, link.array.polarisations
             gain = 10 ** (level_db.reshape(-1, 1) / 20) * np.exp(2j * np.pi * rng.random(shape))
             gain /= np.linalg.norm(gain[:, 0])

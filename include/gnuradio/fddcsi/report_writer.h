@@ -13,9 +13,9 @@ namespace gr::fddcsi::loop
 struct Measured {
     const std::complex<double>* values;
     const double* variances;
-    double detectable;  ///< The least energy of a path that the user's search would find.
+    double detectable;         ///< The least energy of a path that the user's search would find.
     double for_each_weak_path; ///< Energy outside the table, for the root of such paths' number.
-    double unexplained; ///< And that which lies there in any case.
+    double unexplained;        ///< And that which lies there in any case.
     bool averaged;
 };
 

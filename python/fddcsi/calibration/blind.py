@@ -18,11 +18,12 @@ from ..core.model import tone_ramp
 from ..estimation import PathEstimator, Paths
 
 Responses = NDArray[np.float64]
-Samples = NDArray[np.complex64]
+Samples = NDArray[np.complexfloating]
 # Gives the channel that was heard. It is told the best guess so far, which fills any gaps.
 Observer = Callable[[Samples | None], Samples]
 
 GAIN, PHASE, DELAY, BEND = range(4)
+JUMP = 0.45  # of one chain, in nepers and radians: a step of 26°
 DEAD = np.log(0.2)  # a chain 14 dB under the others is taken for dead
 
 # Paths in each round. With many they would soak up the chains' errors, so a new start has fewer.
@@ -34,13 +35,13 @@ _PATH_PRICE = 15  # noise variances, about what a path must explain to be found
 _SAME_TURN = 1.05, 1.3  # odds on the turn that the paths have now: after a new start, and otherwise
 _LEAST_SNR = 30  # of one antenna's tones together; a chain's phase is then known to 7°
 _MATCHED = 3  # strongest paths, each of which is tried as each path of a table
+_LEAST_NOISE = 1e-4  # of the channel: no model of the chains is better than this
 _LEAST_GAIN = np.log(0.01)
 
 
 class ChainFit(NamedTuple):
     responses: Responses
     paths: Paths
-    cost: float  # what the paths leave and their price, over the noise
     usable: bool  # the paths stand far enough above the noise to measure a chain by
     restarted: bool = False  # it comes from another start, and so with another common turn
 
@@ -59,13 +60,32 @@ class BlindCalibrator:
         none = np.zeros((self._band.antennas, 4))
         best = self._refine(observe, none, _SETTLING)
         other = self._refine(observe, none, _OPENING + _SETTLING)
-        if other.cost < best.cost - self._band.antennas:
+        if self._beats(other, best, 1):
             best = other
         for start in self._starts(observe(None)) if afresh else ():
             other = self._refine(observe, start, _OPENING + _SETTLING)
-            if other.cost < _CLEARLY_BETTER * best.cost - 3 * self._band.antennas:
+            if self._beats(other, best, _CLEARLY_BETTER):
                 best = other._replace(restarted=True)
+        if best.usable and worst_of(best.responses) > JUMP:
+            # Rays that share a delay look a little like a chain that is far off. A real one shows
+            # in a much better fit.
+            unchanged = self._refine(observe, none, _SETTLING[:1])
+            if not self._beats(best, unchanged, _CLEARLY_BETTER):
+                return unchanged._replace(responses=none)
         return best
+
+    def _beats(self, fit: ChainFit, rival: ChainFit, share: float) -> bool:
+        """A fit costs what its paths leave beyond the noise, and a price for each path."""
+        if not (len(fit.paths) and len(rival.paths)):
+            return len(fit.paths) > 0
+        noise = min(fit.paths.noise_variance, rival.paths.noise_variance)
+        noise = max(noise, _LEAST_NOISE * fit.paths.power.sum())
+        cells = np.count_nonzero(self._band.mask) * self._band.antennas
+        own, theirs = (
+            max(paths.residual_power / noise - 1, 0) * cells + _PATH_PRICE * len(paths)
+            for paths in (fit.paths, rival.paths)
+        )
+        return own < share * theirs - self._band.antennas
 
     def turned_to(self, fit: ChainFit, delay: NDArray, lag: NDArray) -> Responses:
         """The fit's chains, with the common turn that puts its paths on those of a table.
@@ -134,18 +154,13 @@ class BlindCalibrator:
             paths = self._estimator(count).estimate(channel)
             model = paths.uplink_channel()
             if not len(paths):
-                return ChainFit(responses, paths, np.inf, False)
+                return ChainFit(responses, paths, False)
             step = self._step(heard, model)
             responses = levelled(living + step, self._band.array.polarisation)
             guess = model * chains * response(step, self._ramp)
-        cells = np.count_nonzero(self._band.mask) * self._band.antennas
-        total = max(float(np.mean(abs(channel[self._band.mask]) ** 2)), 1e-300)
-        noise = max(paths.noise_variance, 1e-4 * total)
-        left = max(paths.residual_power - paths.noise_variance, 0)
-        tones = cells / self._band.antennas
-        usable = (total - paths.residual_power) * tones > _LEAST_SNR * paths.residual_power
-        cost = left * cells / noise + _PATH_PRICE * len(paths)
-        return ChainFit(responses, paths, cost, usable)
+        signal = np.mean(abs(channel[self._band.mask]) ** 2) - paths.residual_power
+        usable = signal * np.count_nonzero(self._band.mask) > _LEAST_SNR * paths.residual_power
+        return ChainFit(responses, paths, bool(usable))
 
     def _step(self, channel: Samples, model: Samples) -> Responses:
         """The responses that take `model` nearest to `channel`, for a delay well under a cell."""
@@ -201,6 +216,11 @@ def without_turn(responses: Responses, positions: NDArray[np.float64]) -> Respon
     return result
 
 
+def worst_of(responses: Responses) -> float:
+    """The error of the chain that is furthest off."""
+    return float(np.linalg.norm(responses[:, GAIN:BEND], axis=1).max())
+
+
 def size_of(responses: Responses) -> float:
     """The rms error that such chains leave in a channel."""
     squares = np.minimum(responses**2, 2) @ [1, 1, 1, 0.8]
@@ -208,7 +228,7 @@ def size_of(responses: Responses) -> float:
 
 
 def levelled(responses: Responses, polarisation: NDArray[np.int64]) -> Responses:
-    """Without what a channel could hold as well: a delay, and each polarisation's gain and phase."""
+    """Without what a channel may hold too: a delay, and each polarisation's gain and phase."""
     result = responses.copy()
     for own in (polarisation == each for each in np.unique(polarisation)):
         result[own, GAIN] -= np.median(result[own, GAIN])

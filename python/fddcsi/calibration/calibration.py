@@ -1,5 +1,7 @@
 """The chains' responses, the set-up that they hold for, and their file."""
 
+from __future__ import annotations
+
 import math
 import os
 from dataclasses import dataclass, fields
@@ -59,6 +61,7 @@ class Calibration:
                 finite_number(name, getattr(self, name))
 
     def save(self, path: FilePath, overwrite: bool = False) -> None:
+        """Writes an .npz file. An existing one is replaced only with `overwrite`."""
         entries: dict[str, Any] = {
             field.name: value
             for field in fields(self)
@@ -68,7 +71,8 @@ class Calibration:
             np.savez(file, format=FORMAT, version=VERSION, **entries)
 
     @classmethod
-    def load(cls, path: FilePath) -> "Calibration":
+    def load(cls, path: FilePath) -> Calibration:
+        """Reads a file that `save` wrote."""
         entries: dict[str, Any] = {
             name: value if value.ndim else value.item() for name, value in read_npz(path).items()
         }
@@ -121,7 +125,7 @@ class Calibration:
                 f"the calibration of {self.time} is for another set-up: {'; '.join(differences)}"
             )
 
-    def changes(self, fresh: "Calibration") -> list[str]:
+    def changes(self, fresh: Calibration) -> list[str]:
         """Names each chain that has moved against channel 0. Empty while this one still holds."""
         found = []
         for name, then, now in (("RX", self.rx, fresh.rx), ("TX", self.tx, fresh.tx)):

@@ -27,7 +27,8 @@ class ChainAverage:
         self.looks = np.zeros(band.antennas, int)
         self._name = name
         self._mask = band.mask
-        self._reference = channel_response(band, [0.0], [angle], [1.0])
+        gain = np.ones((1, 2) if band.array.polarisations == 2 else 1)
+        self._reference = channel_response(band, [0.0], [angle], gain)
         self._sum = np.zeros(band.shape, complex)
         self._power, self._residual, self._noise = np.zeros((3, band.antennas))
 

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..core.link import Band
 from ..core.model import tone_ramp
-from .blind import BEND, DEAD, GAIN, Responses, Samples, levelled, response, size_of
+from .blind import DEAD, JUMP, Responses, Samples, levelled, response, size_of, worst_of
 
 _AGREEING = 12  # measurements after which the chains count as known
 _LEAST_WEIGHT = 0.15  # of a new measurement, so that a slow drift is followed
-_JUMP = 0.45  # of one chain, in nepers and radians; a step of 26°
 _JUMP_OVER_SCATTER = 4
 _WORTH_APPLYING = 0.025  # rms, 32 dB down. Less would only disturb the prediction
 
@@ -18,7 +17,7 @@ _WORTH_APPLYING = 0.025  # rms, 32 dB down. Less would only disturb the predicti
 class ChainTrack:
     """Attributes:
     estimate: The mean of the measurements since the last jump.
-    applied: The estimate when it last differed enough from the one in force. Never changed in place.
+    applied: The estimate as it is in force. It is replaced, and never changed in place.
     count: Measurements in the mean.
     """
 
@@ -52,9 +51,12 @@ class ChainTrack:
         measured = levelled(undone + left, self._polarisation)
         step, suspect = self.difference(measured, self.estimate), self._suspect
         self._suspect = None
-        if self.count and _worst(step) > max(_JUMP, _JUMP_OVER_SCATTER * self._scatter):
+        if self.count and worst_of(step) > max(JUMP, _JUMP_OVER_SCATTER * self._scatter):
             if self.count > 1:
-                if suspect is None or _worst(self.difference(measured, suspect)) > _worst(step) / 2:
+                if (
+                    suspect is None
+                    or worst_of(self.difference(measured, suspect)) > worst_of(step) / 2
+                ):
                     self._suspect = measured
                     return
                 self.jumps += self.converged
@@ -84,7 +86,3 @@ class ChainTrack:
     def shift(self, change: Responses) -> None:
         self.estimate = self.applied = levelled(self.estimate + change, self._polarisation)
         self._suspect = None
-
-
-def _worst(responses: Responses) -> float:
-    return float(np.linalg.norm(responses[:, GAIN:BEND], axis=1).max())

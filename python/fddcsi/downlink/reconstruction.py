@@ -1,5 +1,7 @@
 """The station's last step: the downlink channel."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

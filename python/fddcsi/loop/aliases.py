@@ -14,16 +14,19 @@ from .basis import Basis, Matrix, Powers, power
 from .uplink import Uplink
 
 _LEAST_GAP = 0.02  # of the carrier; with less the bands' Dopplers are too much alike
-_COHERENCE = 0.9  # from one burst to the next, of a coordinate that one ray rules
-_TOLERANCE = 0.3  # cycles by which the difference may miss a whole number of them
+_COHERENCE = 0.96  # from one burst to the next, of a coordinate that one ray rules
+_TOLERANCE = 0.2  # cycles by which the difference may miss a whole number of them
 _MOST_CYCLES = 2  # a faster user cannot be followed anyway
 
 
 def middle_bin(spectra: Powers) -> int:
-    """The bin in the middle of all the Dopplers."""
-    bins = spectra.shape[1]
-    middle = np.sqrt(spectra.sum(axis=0)) @ np.exp(2j * np.pi * np.arange(bins) / bins)
-    return round(np.angle(middle) / (2 * np.pi) * bins)
+    """A bin near the middle of all the Dopplers, with little power half a cycle from it."""
+    pooled, bins = spectra.sum(axis=0), spectra.shape[1]
+    middle = np.sqrt(pooled) @ np.exp(2j * np.pi * np.arange(bins) / bins)
+    shifts = np.arange(-bins // 8, bins // 8 + 1)
+    centres = round(np.angle(middle) / (2 * np.pi) * bins) + shifts
+    at_the_cut = pooled[(centres[:, None] + bins // 2 + np.arange(-3, 4)) % bins].sum(axis=1)
+    return int(centres[np.argmin((at_the_cut + 1e-4 * pooled.sum()) * (1 + abs(shifts)))])
 
 
 def whole_cycles(
@@ -41,14 +44,14 @@ def whole_cycles(
     """
     bins, cycles = spectra.shape[1], np.zeros(values.shape[1])
     offsets = _wrapped((np.arange(bins) - centre) / bins)
-    doubt = float(spectra[:, abs(offsets) > 0.47].sum()) / 2
+    at_the_cut = spectra[:, abs(offsets) > 0.47].sum(axis=1) / 2
     up, down = uplink.basis.kinds.band.carrier, basis.kinds.band.carrier
     if (
         uplink.basis.table != basis.table
         or abs(down - up) < _LEAST_GAP * down
         or not uplink.history
     ):
-        return cycles, doubt
+        return cycles, float(at_the_cut.sum())
     history, times = np.array(uplink.history), np.array(uplink.times) / period
     # Each burst has its own phase, so a coordinate that one ray rules is the reference.
     powers, up_powers = power(values).mean(axis=0), power(history).mean(axis=0)
@@ -64,6 +67,7 @@ def whole_cycles(
     cycles = np.rint(true - (assumed - assumed[reference]))
     clear &= abs(cycles) <= _MOST_CYCLES
     cycles = np.where(clear, cycles, 0)
+    doubt = float(at_the_cut @ ~clear)
     if powers @ (cycles != 0) > 1e-3 * powers.sum():  # the Dopplers span more than a cycle
         beside = abs(_wrapped(offsets - assumed[:, None])) > 0.05
         doubt += float((spectra * (beside | ~clear[:, None])).sum()) / 3

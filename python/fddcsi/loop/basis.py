@@ -14,9 +14,9 @@ from ..core.link import Band
 from ..core.model import tone_ramp
 from .grid import PathGrid, Place
 
-Vector = NDArray[np.complex128]
-Matrix = NDArray[np.complex128]
-Samples = NDArray[np.complex64]
+Vector = NDArray[np.complexfloating]  # of coordinates, in double precision
+Matrix = NDArray[np.complexfloating]
+Samples = NDArray[np.complexfloating]  # of a channel or pilots, in single precision
 Powers = NDArray[np.float64]
 Table = tuple[Place, ...]
 

@@ -68,8 +68,6 @@ class ChainReporter:
         if not fit.usable:
             return []
         if learning:
-            return to_fields(
-                calibrator.turned_to(fit, *self._grid.delays(request.table))
-            )
+            return to_fields(calibrator.turned_to(fit, *self._grid.delays(request.table)))
         responses = without_turn(fit.responses, self._grid.positions)
         return to_fields(responses) if due or size_of(responses) > _WORTH_TELLING else []

@@ -16,16 +16,7 @@ from .grid import PathGrid
 from .messages import IGNORE
 from .pilots import Pilots
 from .self_calibration import ChainLearner
-
-
-class Sent(NamedTuple):
-    """How the transmit chains were undone in one burst's pilots."""
-
-    response: Samples | None = None  # takes the channel that the pilots sound to the TX ports'
-    gain: float = 1.0  # by which the pilots were scaled, to keep within unit power
-    learnt: Responses | None = None  # the part of `response` that was learnt
-    generation: int = 0  # of the learning
-    request: int = IGNORE
+from .session import Sent
 
 
 class Chains:
@@ -58,10 +49,10 @@ class Chains:
     def calibration(self) -> Calibration | None:
         return self._current().calibration
 
-    @property
-    def undo_rx(self) -> Samples | None:
-        """[subcarrier, antenna], or None for an ideal array."""
-        return self._current().undo_rx
+    def receiving(self) -> tuple[Samples | None, Responses | None]:
+        """What undoes the RX chains, or None for an ideal array, and the part that was learnt."""
+        current = self._current()
+        return current.undo_rx, current.learnt[0]
 
     @property
     def undo_tx(self) -> Samples | None:

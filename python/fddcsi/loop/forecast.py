@@ -45,6 +45,18 @@ class Forecast:
     count: The readings since the filter last started afresh.
     """
 
+    count: int
+    _filter: Any
+    _calm: int  # readings since the errors last leapt
+    _tick: int  # of the newest
+    _scale: float  # takes the first to unit energy
+    # Running means in those units: the readings' energy, the errors of prediction and of holding
+    # one period ahead, and the variance that the filter claimed.
+    _energy: float
+    _error: float
+    _held: float
+    _variance: float
+
     def __init__(self, basis: Basis, period: float) -> None:
         self.basis, self.period = basis, period
         self.newest: Reading | None = None
@@ -125,7 +137,9 @@ class Forecast:
         steps, unit = self._steps(time), self._scale**-2
         # The uplink shows a user setting off before the reports do.
         usual = _STARTLING * max(self._held * unit, reading.error)
-        quickening = min(max((uplink.change or 0) * reading.energy - usual, 0) * steps**2, reading.energy)
+        quickening = min(
+            max((uplink.change or 0) * reading.energy - usual, 0) * steps**2, reading.energy
+        )
         if self.count > 2 and self._error <= self._held and not reading.averaged:
             means, variance, prior, doubt = self._filtered(steps, uplink)
             # The filter's own variance is scaled by how it has fared, while it knows anything.
@@ -143,7 +157,7 @@ class Forecast:
         return reading.basis, reading.values, error + reading.missing
 
     def _filtered(self, steps: float, uplink: Uplink) -> tuple[Vector, float, float, float]:
-        """The means, their variance with and without the readings, and what aliases put in doubt."""
+        """The means, their variance with and without the readings, and the aliases' doubt."""
         tick = self._tick + round(steps * TICKS)
         if steps == round(steps):  # an alias then does as well as the true Doppler
             return *self._filter.predict(tick, 0), 0.0

@@ -25,7 +25,7 @@ _FAINTEST = 1e-5  # share of the channel; weaker paths are not sought
 # The energy of the paths that neither end has found, over the least that the user would find: in
 # any case, and for the root of the number of paths about that weak. In one burst, the uplink has
 # seen deeper than the user; in a mean it has not. benchmarks/unseen.py fits them.
-UNSEEN = {"burst": (1.3, 0.0), "mean": (0.7, 0.4)}
+UNSEEN = {"burst": (0.7, 0.3), "mean": (1.2, 1.0)}
 
 
 class Heard:

@@ -30,7 +30,10 @@ MAX_FOUND = 8  # paths that one report adds
 WORTH_A_PATH = 4  # squared steps of the quantiser; a weaker path would mostly be rounded away
 NO_BASE = 0
 _HEADER_BYTES = 3  # of a report, on top of its budget, which with the framing makes 8
-IGNORE, WATCH, MEASURE = range(3)  # the chains: not at all; now and then; in every burst
+# How often the user measures the transmit chains.
+IGNORE = 0  # never
+WATCH = 1  # now and then
+MEASURE = 2  # in every burst
 
 
 class Settings(NamedTuple):

@@ -88,7 +88,8 @@ class PilotFit:
         plain = values
         for _ in range(_PRIOR_ROUNDS):
             prior = (
-                np.maximum(power(values) - _PRIOR_MARGIN * variances, past / 2) + _PRIOR_FLOOR * variances
+                np.maximum(power(values) - _PRIOR_MARGIN * variances, past / 2)
+                + _PRIOR_FLOOR * variances
             )
             precision = np.linalg.inv(noise * self._covariance + np.diag(prior))
             own = precision.diagonal().real
@@ -124,7 +125,9 @@ class PathSearch:
     def __init__(self, link: Link, pilots: Pilots) -> None:
         self.tones_key = pilots.tones_key
         heard = pilots.as_uplink(link)
-        self._estimator = PathEstimator(heard, max_paths=MAX_FOUND, false_alarm_rate=_CANDIDATE_RATE)
+        self._estimator = PathEstimator(
+            heard, max_paths=MAX_FOUND, false_alarm_rate=_CANDIDATE_RATE
+        )
 
     def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
         """Adds up to `room` paths, each of which brings the channel more energy than `least`."""

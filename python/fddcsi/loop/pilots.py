@@ -55,7 +55,9 @@ class Pilots:
         self._rounds, self._per_symbol = tones.shape
         symbol = np.arange(symbols)
         self.layout = PilotLayout(
-            symbols, _frozen(symbol.repeat(self._per_symbol)), _frozen(tones[symbol // self._round].ravel())
+            symbols,
+            _frozen(symbol.repeat(self._per_symbol)),
+            _frozen(tones[symbol // self._round].ravel()),
         )
         self.count = symbols * self._per_symbol
         self.tones_key = comb, self._rounds

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +15,7 @@ from ..core.link import SPEED_OF_LIGHT, Link
 from .chain_report import from_fields
 from .grid import PathGrid
 from .messages import IGNORE, MEASURE, WATCH
-
-if TYPE_CHECKING:
-    from .session import Exchange, Session
+from .session import Exchange, Session
 
 _RX_INTERVAL = 8  # soundings, of all users together, between measurements that nothing calls for
 _AFRESH_INTERVAL = 4  # of those measurements, between the ones that try other starts too
@@ -118,7 +116,7 @@ class ChainLearner:
                 self.tx.question()
 
     def take_report(self, session: Session, exchange: Exchange) -> None:
-        """Gathers the runs of a measurement of the TX chains, and learns from it once it is whole."""
+        """Gathers the runs of a measurement of the TX chains, and learns from the whole."""
         if not exchange.extras or not exchange.extras.chain_fields:
             return
         _, first, run = exchange.extras

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..calibration.blind import Responses
 from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink.framing import LOOP_REPORT
 from ..downlink.planning import bent_wavefronts
 from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power
-from .chains import Sent
 from .forecast import Forecast, Reading
-from .messages import EMPTY, WORTH_A_PATH, Codec, Extras, Request, Settings, State, variance
+from .messages import EMPTY, IGNORE, WORTH_A_PATH, Codec, Extras, Request, Settings, State, variance
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
@@ -25,6 +25,16 @@ _BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it ca
 _KEPT_DOWN_TO = 4  # times less than a new path must bring, so that none comes and goes as it fades
 _CHANCE = 3  # noise variances that a false path keeps in a mean, as it was chosen for its noise
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
+
+
+class Sent(NamedTuple):
+    """How the transmit chains were undone in one burst's pilots."""
+
+    response: Samples | None = None  # takes the channel that the pilots sound to the TX ports'
+    gain: float = 1.0  # by which the pilots were scaled, to keep within unit power
+    learnt: Responses | None = None  # the part of `response` that was learnt
+    generation: int = 0  # of the learning
+    request: int = IGNORE
 
 
 @dataclass(eq=False)
@@ -56,8 +66,8 @@ class Session:
         self.newest: Exchange | None = None  # that was answered
         self._count = self.scene = self._failures = 0
         self._room = self.most_paths
-        self.calibration = 0  # the generation that the table was made with
-        self._contrary = 0
+        self.calibration: int = 0  # the generation that the table was made with
+        self._contrary = self._bits = 0
         self.chain_fields: tuple[Exchange, list[int]] | None = None  # of a measurement under way
         self._time: float | None = None
         self._intervals: deque[float] = deque(maxlen=8)
@@ -65,7 +75,7 @@ class Session:
 
     def start_afresh(self) -> None:
         self.scene += 1
-        self.forecast = Forecast(Basis(self._kinds), self._period)
+        self.forecast: Forecast = Forecast(Basis(self._kinds), self._period)
         self._base, self._base_count = EMPTY, -1
         self.beams: Table = ()
         self.bent = False
@@ -79,7 +89,10 @@ class Session:
     def hear(self, sounding: Samples, time: float, room: int, bits: int | None) -> bool:
         """True if the scene is new."""
         self._room = room = min(room, self.most_paths)
-        least = self._least
+        if bits and not 0 < self._bits <= 2 * bits:  # even letting go of the gains would not fit
+            self.uplink.forget()
+            self._least = 0.0
+        least, self._bits = self._least, bits or 0
         if bits and not least:  # until a report shows what the budget can carry
             least = 2.0 ** -min(bits / 8 + 3, 60)
         if bits:
@@ -93,7 +106,8 @@ class Session:
     def check_wavefronts(self, fresh: bool) -> None:
         """Keeps `bent` up to date. One odd sounding of a known scene does not change it."""
         uplink = self.uplink
-        due = fresh or self.bent or self._contrary or self._count % _WAVEFRONT_INTERVAL == 0
+        unsure = fresh or uplink.disturbed or self.bent or self._contrary
+        due = unsure or len(uplink.history) < 8 or self._count % _WAVEFRONT_INTERVAL == 0
         if due and uplink.sounding is not None and self._kinds.band.array.is_line:
             bent = bent_wavefronts(uplink.paths())
             self._contrary = 0 if fresh or bent == self.bent else self._contrary + 1
@@ -101,7 +115,7 @@ class Session:
                 self.bent, self._contrary = bent, 0
 
     def _follow_period(self, time: float) -> None:
-        """The filter's Dopplers span one cycle a period, so it needs the one that is really kept."""
+        """The filter's Dopplers span one cycle a period, so it needs the one really kept."""
         if self._time is not None:
             if time < self._time:  # the clock has been set back
                 self.forecast = Forecast(self.forecast.basis, self._period)

@@ -34,7 +34,7 @@ class LoopPlan(SentPilots):
         symbols: How many OFDM symbols the pilots take.
         symbol, subcarrier: [pilot], where each is sent.
         weights: [pilot, antenna] for the TX ports, calibration applied. None has over unit power.
-        control_weights: [antenna], a beam that covers the user's paths, or None if they are unknown.
+        control_weights: [antenna], a beam that covers the user's paths, or None if none is known.
     """
 
     sounding: int
@@ -127,7 +127,7 @@ class StationLoop(StationBase):
     def take_report(self, report: bytes) -> int | None:
         """Takes a report, which may be late or repeated, and gives the sounding that it answers.
 
-        That is None if it brings no new CSI. Raises ValueError if it is corrupt or for another plan.
+        That is None if it brings no new CSI. A corrupt or foreign report raises ValueError.
         """
         return self._take_report(self._session, report)
 

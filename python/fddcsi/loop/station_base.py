@@ -20,14 +20,14 @@ from ..downlink.comb import regular_tones
 from ..downlink.plan import check_link
 from ..downlink.reconstruction import with_verdict
 from ..estimation.options import checked_options
-from .basis import Basis, Samples, Table, TermKinds, Vector
-from .chains import Chains, Sent
+from .basis import Basis, Samples, Table, TermKinds, Vector, energy
+from .chains import Chains
 from .grid import PathGrid
 from .messages import Settings
 from .pilot_fit import most_paths
 from .pilots import Pilots, most_symbols
 from .self_calibration import SelfCalibration
-from .session import Exchange, Session
+from .session import Exchange, Sent, Session
 
 TYPE_1_SYMBOLS = 16  # at most for one user, and always for several
 MOST_ERROR = 0.3  # share of the channel; a report that is further off than this is flagged
@@ -137,11 +137,11 @@ class StationBase:
         if session.calibration != chains.generation:
             session.calibration = chains.generation
             session.uplink.forget()
-        undo, applied = chains.undo_rx, chains.learner and chains.learner.rx.applied
+        undo, applied = chains.receiving()
         fresh = session.hear(
             sounding if undo is None else sounding * undo, time, room, self._feedback_bits
         )
-        if chains.learner:
+        if chains.learner and applied is not None:
             chains.learner.hear(session, applied)
         else:
             session.check_wavefronts(fresh)
@@ -217,6 +217,8 @@ class StationBase:
             return with_verdict(channel, 0.0, True)
         # What the uplink's paths leave unexplained, the downlink's leave too.
         diffuse = max(exchange.unexplained - reading.missing / total, 0)
+        # A channel that is predicted to fade has the same error over less power.
+        expected = total if values is reading.values else energy(values) + error
         poor = reading.error + reading.missing > MOST_ERROR * total
         mismatch = poor or diffuse > MOST_DIFFUSE or exchange.bent
-        return with_verdict(channel, decibels(min(error / total + diffuse, 2)), mismatch)
+        return with_verdict(channel, decibels(min(error / expected + diffuse, 2)), mismatch)

@@ -64,8 +64,8 @@ class UserLoop:
             *self._coordinates(heard, base), *heard.missing(), heard.noise is not None
         )
         written = self._codec.report(number, bytes(announcement), base, request, extras, measured)
-        if written is None:
-            return b""
+        if written is None:  # from nothing, a few gains may fit
+            return b"" if base is EMPTY else self._codec.lost_report(number, bytes(announcement))
         report, state = written
         self._states.put(state.name, state)
         return report

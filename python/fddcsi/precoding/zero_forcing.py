@@ -63,7 +63,7 @@ def zero_forcing_weights(
         usable = trusted[at] & known.any(axis=(1, 2))
         served = np.flatnonzero(usable & (nmse_db[at] <= STALE_NMSE_DB))
         if usable.any() and not len(served):  # a lone beam needs no nulls
-            served = np.where(usable, error, np.inf).argmin(keepdims=True)
+            served = np.array([np.where(usable, error, np.inf).argmin()])
         served = served[_separable(known[served], error[served], floor[served])]
         if len(served):
             weights[at][served] = _beams(known[served], floor[served])
