@@ -52,7 +52,8 @@ def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
     station.answer("swap to the antennas")
     result, errors = station.result(), lab.errors_db("run.npy", "run-truth.npy")
     assert result["soundings"] == 30 and result["completed"] == len(errors) >= 26
-    assert np.median(errors) < -22 and errors.max() < WRONG_DB
+    assert np.median(errors) < -22
+    assert lab.worst_unflagged_db("run.npy", "run-truth.npy") < WRONG_DB
     assert lab.completed("run.npy")["path_count"].min() > 1  # none is of the splitter
     saved = fddcsi.Calibration.load(lab.folder / "run.npz")
     assert np.array_equal(fddcsi.Calibration.load(lab.folder / "run-calibration.npz").tx, saved.tx)
@@ -104,7 +105,9 @@ def test_killing_either_end_costs_only_those_soundings(calibrated, tmp_path, rou
 
     first, second = (lab.errors_db(f"{run}.npy", f"{run}-truth.npy") for run in ("first", "second"))
     assert len(first) >= 35 and len(second) == result["completed"]
-    assert max(first.max(), second.max()) < WRONG_DB and np.median(second) < -22
+    assert np.median(second) < -22
+    for run in ("first", "second"):
+        assert lab.worst_unflagged_db(f"{run}.npy", f"{run}-truth.npy") < WRONG_DB
     # ZeroMQ takes a moment of wall time to reconnect. From then on, only radio faults cost any.
     records = fddcsi.read_csi_log(tmp_path / "second.npy")
     resumed = records["has_csi"][np.argmax(records["has_csi"]) if route == "zeromq" else 0 :]

@@ -112,7 +112,13 @@ class Lab:
         records = fddcsi.read_csi_log(path).copy()
         return records[records["has_csi"]]
 
-    def errors_db(self, log, truth):
+    def worst_unflagged_db(self, log, truth):
+        """Wi-Fi on the pilots spoils a sounding now and then, but the station must say so."""
+        errors = self.errors_db(log, truth, flagged_too=False)
+        assert len(errors) >= 0.85 * len(self.completed(log))
+        return errors.max()
+
+    def errors_db(self, log, truth, flagged_too=True):
         """Each logged CSI against the simulator's truth for that sounding."""
         true = {record["pdu_num"]: record["csi"] for record in self.completed(truth)}
         return np.array(
@@ -122,5 +128,6 @@ class Lab:
                 )
                 for record in self.completed(log)
                 if record["pdu_num"] in true  # a kill can come between the two logs
+                and (flagged_too or not record["model_mismatch"])
             ]
         )

@@ -54,7 +54,7 @@ FAULTS = {
     "noisy-rx": Fault("a noisy RX chain", {"noisy_rx": _LAST}),
     "offset": Fault("an oscillator that is 15 ppm off", {"clock_offset_ppm": 15.0}),
     "settling": Fault("transmitters that take 60 µs to settle", {"settling_time": 60e-6}),
-    "wifi": Fault("Wi-Fi that leaks in", {"wifi_rate": 300.0}),
+    "wifi": Fault("Wi-Fi that leaks in", {"wifi_rate": 1000.0}),
     "overflows": Fault("dropped samples", recurring="station_overflow"),
     "slow-host": Fault("a station's host that takes 25 ms to answer", host_delay=25e-3),
 }

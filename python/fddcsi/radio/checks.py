@@ -42,6 +42,9 @@ class Check(NamedTuple):
     remedy: str = ""
 
 
+_UNTIL_MENDED = Check("loop", "skip", "until the faults above are mended")
+
+
 @dataclass(kw_only=True)
 class Observations:
     """What a self-test saw at the station. None stands for a step that it did not reach.
@@ -92,9 +95,9 @@ def judge_chains(setup: LinkFile, seen: Observations) -> Iterator[Check]:
 
 def _judge_run(setup: LinkFile, seen: Observations) -> Iterator[Check]:
     yield _frequency_offset(setup, seen)
-    yield _soundings(setup, seen)
+    yield (soundings := _soundings(setup, seen))
     yield _turnaround(setup, seen)
-    yield _loop(seen)
+    yield _UNTIL_MENDED if soundings.status == "FAIL" else _loop(seen)
 
 
 def _no_soundings(setup: LinkFile, seen: Observations, levels: Levels) -> Check:
@@ -297,7 +300,7 @@ def _loop(seen: Observations) -> Check:
     if seen.calibration_fault:
         return Check("loop", "FAIL", f"the calibration failed: {seen.calibration_fault}")
     if seen.loop is None:
-        return Check("loop", "skip", "until the faults above are mended")
+        return _UNTIL_MENDED
     soundings, completed = seen.loop["soundings"], seen.loop["completed"]
     nmse_db = seen.loop["estimated_nmse_db"]
     finding = f"{completed} of {soundings} soundings gave CSI"
