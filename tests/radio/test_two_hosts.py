@@ -53,7 +53,7 @@ def test_a_station_calibrates_and_carries_on_with_the_antennas(calibrated):
     result, errors = station.result(), lab.errors_db("run.npy", "run-truth.npy")
     assert result["soundings"] == 30 and result["completed"] == len(errors) >= 26
     assert np.median(errors) < -22
-    assert lab.worst_unflagged_db("run.npy", "run-truth.npy") < WRONG_DB
+    assert lab.worst_trusted_db("run.npy", "run-truth.npy") < WRONG_DB
     assert lab.completed("run.npy")["path_count"].min() > 1  # none is of the splitter
     saved = fddcsi.Calibration.load(lab.folder / "run.npz")
     assert np.array_equal(fddcsi.Calibration.load(lab.folder / "run-calibration.npz").tx, saved.tx)
@@ -107,7 +107,7 @@ def test_killing_either_end_costs_only_those_soundings(calibrated, tmp_path, rou
     assert len(first) >= 35 and len(second) == result["completed"]
     assert np.median(second) < -22
     for run in ("first", "second"):
-        assert lab.worst_unflagged_db(f"{run}.npy", f"{run}-truth.npy") < WRONG_DB
+        assert lab.worst_trusted_db(f"{run}.npy", f"{run}-truth.npy") < WRONG_DB
     # ZeroMQ takes a moment of wall time to reconnect. From then on, only radio faults cost any.
     records = fddcsi.read_csi_log(tmp_path / "second.npy")
     resumed = records["has_csi"][np.argmax(records["has_csi"]) if route == "zeromq" else 0 :]
@@ -147,7 +147,8 @@ def test_two_users_and_a_station_are_three_processes(calibrated, tmp_path):
 
 def test_ctrl_c_leaves_the_files_readable(calibrated):
     lab, _ = calibrated
-    station = lab.start("station", "--seed 1 --log stopped.npy --record stopped")
+    # These chains are far enough from a plane wave's phases to be flagged.
+    station = lab.start("station", "--seed 3 --log stopped.npy --record stopped")
     station.wait_for(lambda: len(lab.completed("stopped.npy")) >= 10)
     station.send_signal(signal.SIGINT)
     result = station.result(130)

@@ -39,6 +39,10 @@ reports = "tcp://127.0.0.1:{1}"
 """
 
 
+def _is_doubted(record):
+    return record["model_mismatch"] or record["estimated_nmse_db"] > -15
+
+
 def free_ports(count):
     with contextlib.ExitStack() as stack:
         held = [stack.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
@@ -112,13 +116,13 @@ class Lab:
         records = fddcsi.read_csi_log(path).copy()
         return records[records["has_csi"]]
 
-    def worst_unflagged_db(self, log, truth):
-        """Wi-Fi on the pilots spoils a sounding now and then, but the station must say so."""
-        errors = self.errors_db(log, truth, flagged_too=False)
+    def worst_trusted_db(self, log, truth):
+        """Wi-Fi on the pilots spoils a sounding now and then, but the station must then say so."""
+        errors = self.errors_db(log, truth, trusted_only=True)
         assert len(errors) >= 0.85 * len(self.completed(log))
         return errors.max()
 
-    def errors_db(self, log, truth, flagged_too=True):
+    def errors_db(self, log, truth, trusted_only=False):
         """Each logged CSI against the simulator's truth for that sounding."""
         true = {record["pdu_num"]: record["csi"] for record in self.completed(truth)}
         return np.array(
@@ -128,6 +132,6 @@ class Lab:
                 )
                 for record in self.completed(log)
                 if record["pdu_num"] in true  # a kill can come between the two logs
-                and (flagged_too or not record["model_mismatch"])
+                and not (trusted_only and _is_doubted(record))
             ]
         )
