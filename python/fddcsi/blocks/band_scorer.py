@@ -23,7 +23,7 @@ class band_scorer(MessageBlock):
     Input: `soundings`. When they come faster than they are scored, the newest wins.
     Output: `scores`, three floats that are also keys: `uplink_nmse_db` (the in-band fit),
     `inferred_nmse_db` (out of band, without feedback) and `downlink_nmse_db` (reconstructed).
-    Counters: `scored`, `skipped` (for a newer one), `invalid`.
+    docs/counters.md lists the counters.
 
     Args:
         station: The `uplink_receiver` whose calibration corrects the soundings, if any.

@@ -29,8 +29,7 @@ class csi_log(gr.hier_block2):
         numbered: If the file exists, keep it and write NAME-2.npy, NAME-3.npy and so on. The
             attribute `path` is the name that was used.
 
-    Counters: `soundings` (records), `paths` and `csi` (PDUs logged), `paths_left_out`,
-    `write_failed` (`error` says why), `invalid`, `overrun`.
+    If a write fails, `error` says why. docs/counters.md lists the counters.
     """
 
     def __init__(

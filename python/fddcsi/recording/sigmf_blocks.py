@@ -47,7 +47,7 @@ class sigmf_sink(gr.sync_block):
         numbered: If the recording exists, keep it and write NAME-2, NAME-3 and so on. The
             attribute `path` is the name that was used.
 
-    Counters: `samples` and `lost_samples` (per channel), `clipped` (ci16 values), `invalid` (tags).
+    docs/counters.md lists the counters.
     """
 
     def __init__(

@@ -47,7 +47,7 @@ class live_view(_View):
         user: A `user_terminal`, for its counters. Without a station, only they are shown.
         frame_rate: The most redraws in a second.
 
-    Counters: `frames`, `pictures`, `overrun`, `invalid`, `undrawn`.
+    docs/counters.md lists the counters.
     """
 
     def __init__(
