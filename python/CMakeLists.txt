@@ -41,6 +41,8 @@ foreach(source ${bindings})
     list(FILTER leftovers EXCLUDE REGEX "^_${name}\\..*so$")
 endforeach()
 
+target_compile_options(_loop PRIVATE -O2) # called a dozen times for each sounding
+
 # What a deleted source left behind would still be importable.
 list(REMOVE_ITEM leftovers ${entries} build.json __pycache__)
 foreach(leftover ${leftovers})

@@ -21,7 +21,7 @@ using Spectrum = Eigen::Array<float, DopplerFilter::bins, 1>;
 // coordinates' spectra are.
 constexpr float diffusion = 0.3f, flat_share = 3e-4f, pooled_share = 3e-3f;
 constexpr float first_flat_share = 0.3f; // for a coordinate that has no spectrum yet
-constexpr float least_power = 0.3f;      // over its noise; a weaker coordinate is predicted as zero
+constexpr float least_power = 0.7f;      // over its noise; a weaker coordinate is predicted as zero
 constexpr int young_rounds = 3; // of learning for each burst, until the window is half full
 
 // Phases and timings move by this share of Newton's step, since the spectra move with them.

@@ -159,6 +159,12 @@ void DopplerFilter::Regression::for_each_group(const Work& work) const
 void DopplerFilter::Regression::find_lags(const History& history)
 {
     std::vector<std::int64_t> lags;
+    std::array<std::int64_t, window> ages{};
+    for (int row = 0; row < d_size; ++row)
+        ages[row] = history.back().tick - history[row].tick;
+    if (ages == d_ages && !d_lag_phasors.empty()) // as they are with regular soundings
+        return;
+    d_ages = ages;
     d_lag_phasors.clear();
     for (int row = 0; row < d_size; ++row)
         for (int other = row; other >= 0; --other) {

@@ -48,6 +48,7 @@ private:
     int d_size = 0;
     std::vector<int> d_active;
     mutable AlignedVector<float> d_groups;
+    std::array<std::int64_t, window> d_ages{}; ///< From which the next three follow.
     std::vector<Phasors> d_lag_phasors; ///< For each distinct lag; regular soundings have few.
     std::array<int, triangle> d_lag_of_pair;
     std::array<float, triangle> d_likeness; ///< What a drifting Doppler leaves of a covariance.

@@ -57,14 +57,6 @@ double sum_of_squares(const float* values, std::size_t count)
     });
 }
 
-/// The tone ramp, with zeros up to a whole number of vectors.
-std::vector<float> padded_ramp(const TermLayout& layout)
-{
-    std::vector<float> ramp = layout.tone_ramp;
-    ramp.resize(padded(layout.tones()));
-    return ramp;
-}
-
 void whiten(const Complex* lower, int size, std::array<std::vector<Complex>, 3>& vectors)
 {
     simd::dispatch([&](auto) {
@@ -257,8 +249,9 @@ private:
 Terms::Terms(std::shared_ptr<const TermLayout> layout, int paths, const double* turns,
              const double* turns_per_tone)
     : d_layout(std::move(layout)), d_paths(paths),
-      d_phasors(std::size_t(paths) * d_layout->antennas())
+      d_phasors(std::size_t(paths) * d_layout->antennas()), d_ramp(d_layout->tone_ramp)
 {
+    d_ramp.resize(padded(d_layout->tones()));
     for (std::size_t index = 0; index < d_phasors.size(); ++index) {
         Phasors& phasors = d_phasors[index];
         phasors.per_tone = phasor(-turns_per_tone[index]);
@@ -272,7 +265,7 @@ Terms::Terms(std::shared_ptr<const TermLayout> layout, int paths, const double* 
 
 void Terms::add_path(int path, const Complex* level, const Complex* slope, Planes& planes) const
 {
-    const std::vector<float> ramp = padded_ramp(*d_layout);
+    const float* ramp = d_ramp.data();
     const int stride = planes.stride(), antennas = d_layout->antennas();
     simd::dispatch([&](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
@@ -299,7 +292,8 @@ void Terms::synthesise(const Complex* gains, Sample* channel) const
     planes.clear();
     std::array<std::vector<Complex>, 2> factors;
     for (int path = 0; path < d_paths; ++path) {
-        factors.fill(std::vector<Complex>(d_layout->antennas()));
+        for (auto& factor : factors)
+            factor.assign(d_layout->antennas(), 0);
         bool used = false;
         for (const TermKind& kind : d_layout->kinds) {
             const Complex gain = *gains++;
@@ -316,7 +310,7 @@ void Terms::synthesise(const Complex* gains, Sample* channel) const
 /// [path, antenna, order]: Σ over tones of x^order · conj(plane wave) · exp(jθx) · channel.
 std::vector<Complex> Terms::moments(const Planes& planes, double timing) const
 {
-    const std::vector<float> ramp = padded_ramp(*d_layout);
+    const float* ramp = d_ramp.data();
     const int stride = planes.stride(), antennas = d_layout->antennas();
     const double first = ramp[0],
                  rise = (double(ramp[d_layout->tones() - 1]) - first) / (d_layout->tones() - 1);

@@ -88,17 +88,19 @@ class Air:
 
     def sounding(self, time):
         band = self.link.uplink
-        return self._heard(self.channel(band, time) * self.rx * self._clock(band))
+        return self.noisy(self.channel(band, time) * self.rx * self._clock(band))
+
+    def as_heard(self, time):
+        return self.downlink(time) * self._clock(self.link.downlink)
 
     def pilots(self, plan, time):
-        channel = self.downlink(time) * self._clock(self.link.downlink)
-        return self._heard((channel[plan.subcarrier] * plan.weights).sum(1))
+        return self.noisy((self.as_heard(time)[plan.subcarrier] * plan.weights).sum(1))
 
     def _clock(self, band):
         turns = self.rng.random() - band.offsets * self.rng.uniform(-60e-9, 60e-9)
         return np.exp(2j * np.pi * turns)[:, None]
 
-    def _heard(self, values):
+    def noisy(self, values):
         return (values + noise(self.rng, values.shape, self._variance)).astype(np.complex64)
 
 

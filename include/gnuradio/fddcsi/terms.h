@@ -87,6 +87,7 @@ private:
     std::shared_ptr<const TermLayout> d_layout;
     int d_paths;
     std::vector<Phasors> d_phasors; ///< [path, antenna]
+    std::vector<float> d_ramp; ///< Padded to a whole number of vectors.
 };
 
 /// Adds conj(weights[pilot]) · received[pilot] to the row `tones[pilot]` of `channel`.

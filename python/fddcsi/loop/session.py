@@ -135,15 +135,14 @@ class Session:
         table, theirs = self.table[: self._room], self._base.request.table
         if table != theirs:
             kept = set(table) & set(theirs)
-            table = (
-                *(each for each in theirs if each in kept),
-                *(each for each in table if each not in kept),
-            )
-        self._set_table(table)
+            added = (each for each in table if each not in kept)
+            table = (*(each for each in theirs if each in kept), *added)
+        if table != self.table or table != self.forecast.basis.table:
+            self._set_table(table)
         return table
 
     def can_keep_beams(self) -> bool:
-        return self.beams in (self._base.request.beams, self.table[: len(self.beams)])
+        return self.beams == self._base.request.beams or self.beams == self.table[: len(self.beams)]
 
     def announce(self, sounding: int, time: float, settings: Settings, sent: Sent) -> Exchange:
         request = Request(settings, self.table, self.beams, self.uplink.still, sent.request)

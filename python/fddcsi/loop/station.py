@@ -83,6 +83,7 @@ class StationLoop(StationBase):
         self._session = self._new_session()
         self._next_sounding = self._symbols = 0
         self._control: Samples | None = None
+        self._aimed: tuple[Any, ...] = ()
 
     @property
     def paths(self) -> Paths | None:
@@ -115,7 +116,10 @@ class StationLoop(StationBase):
         most = 1 if self.pilot_type == 2 else min(TYPE_1_SYMBOLS, self._most_symbols)
         self._hear(session, h_uplink, time, most)
         self._next_sounding = (sounding + 1) % 2**64
-        self._aim(most)
+        aimed = session.order_table(), session.beams, most, self._comb, self._chains.learning
+        if aimed != self._aimed or not session.can_keep_beams():
+            self._aim(most)
+            self._aimed = aimed
 
         weights, sent = self._weights(self._symbols, session.beams)
         moment = time + self.link.turnaround if pilot_time is None else pilot_time
@@ -148,8 +152,7 @@ class StationLoop(StationBase):
 
     def _aim(self, most: int) -> None:
         """New pilots cost both ends work and a still user its mean, so they change seldom."""
-        session = self._session
-        table = session.order_table()
+        session, table = self._session, self._session.table
         if self._chains.learning:
             session.beams, self._control = (), None
             self._symbols = self._symbols_for_chains()
