@@ -57,17 +57,26 @@ py::ssize_t cells(const Terms& terms)
     return py::ssize_t(terms.layout().tones()) * terms.layout().antennas();
 }
 
+template <typename AnyTerms>
+py::tuple aligned(const AnyTerms& terms, const Sample* burst, const Array<Complex>& whitening,
+                  const Array<double>& memory, double noise, Search search)
+{
+    const py::ssize_t size = terms.size();
+    const TimingHints hints{sized(whitening, size * size), rows_of<CoordinateMemory>(memory, size), noise, search};
+    Array<Complex> coordinates(size);
+    Complex* target = coordinates.mutable_data();
+    const Alignment found = unlocked([&] { return terms.align(burst, hints, target); });
+    return py::make_tuple(coordinates, found.timing, found.energy, found.explained);
+}
+
 void bind_terms(py::module_& module)
 {
     py::class_<TermLayout, std::shared_ptr<TermLayout>>(module, "TermLayout")
         .def(py::init([](const Array<std::uint8_t>& mask, const Array<float>& tone_ramp,
-                         const Array<int>& polarisation, const std::vector<bool>& plane,
-                         const std::vector<bool>& sloped, const Array<double>& across) {
-            const py::ssize_t antennas = polarisation.size();
-            TermLayout layout{to_vector(mask, mask.size()),
-                              to_vector(tone_ramp, mask.size()),
-                              to_vector(polarisation, antennas),
-                              {}};
+                         const std::vector<bool>& plane, const std::vector<bool>& sloped,
+                         const Array<double>& across) {
+            const py::ssize_t antennas = across.shape(1);
+            TermLayout layout{to_vector(mask, mask.size()), to_vector(tone_ramp, mask.size()), {}};
             const double* row = sized(across, sloped.size() * antennas);
             for (std::size_t kind = 0; kind < sloped.size(); ++kind, row += antennas)
                 layout.kinds.push_back({plane.at(kind), sloped[kind], {row, row + antennas}});
@@ -106,18 +115,19 @@ void bind_terms(py::module_& module)
                  });
                  return both;
              })
-        .def("align", [](const Terms& terms, const Array<Sample>& channel,
-                         const Array<Complex>& whitening, const Array<double>& memory, double noise,
-                         Search search) {
-            const py::ssize_t size = terms.size();
-            Array<Complex> coordinates(size);
-            const Sample* source = sized(channel, cells(terms));
-            const Complex* lower = sized(whitening, size * size);
-            const auto* past = rows_of<CoordinateMemory>(memory, size);
-            Complex* target = coordinates.mutable_data();
-            const Alignment found =
-                unlocked([&] { return terms.align(source, lower, past, noise, search, target); });
-            return py::make_tuple(coordinates, found.timing, found.energy, found.explained);
+        .def("align", [](const Terms& terms, const Array<Sample>& channel, const Array<Complex>& whitening,
+                         const Array<double>& memory, double noise, Search search) {
+            return aligned(terms, sized(channel, cells(terms)), whitening, memory, noise, search);
+        });
+
+    py::class_<PilotTerms>(module, "PilotTerms")
+        .def(py::init([](std::shared_ptr<TermLayout> layout, const Array<int>& tones, const Array<Sample>& heard) {
+            const py::ssize_t kinds = layout->kinds.size(), paths = heard.shape(0) / kinds;
+            return PilotTerms(layout, to_vector(tones, tones.size()), paths, sized(heard, paths * kinds * tones.size()));
+        }))
+        .def("align", [](const PilotTerms& terms, const Array<Sample>& received, const Array<Complex>& whitening,
+                         const Array<double>& memory, double noise, Search search) {
+            return aligned(terms, sized(received, terms.pilots()), whitening, memory, noise, search);
         });
 
     module.attr("COORDINATE_COLUMNS") = columns<CoordinateMemory>;
@@ -130,23 +140,6 @@ void bind_terms(py::module_& module)
         auto* rows = reinterpret_cast<CoordinateMemory*>(memory.mutable_data());
         const Motion motion = remember_burst(rows, coordinates.data(), size, noise, tolerance);
         return py::make_tuple(motion.steady, motion.rotation, motion.change);
-    });
-
-    module.def("back_project", [](const Array<Sample>& weights, const Array<Sample>& received,
-                                  const Array<std::int64_t>& tones, py::ssize_t subcarriers) {
-        const py::ssize_t pilots = tones.size(), antennas = weights.shape(1);
-        const std::int64_t* rows = tones.data();
-        if (std::any_of(rows, rows + pilots,
-                        [&](auto row) { return row < 0 || row >= subcarriers; }))
-            throw std::invalid_argument("the pilots must lie in the band");
-        Array<Sample> channel({subcarriers, antennas});
-        const Sample *sent = sized(weights, pilots * antennas), *heard = sized(received, pilots);
-        Sample* target = channel.mutable_data();
-        unlocked([&] {
-            std::fill_n(target, subcarriers * antennas, 0);
-            back_project(sent, heard, rows, pilots, antennas, target);
-        });
-        return channel;
     });
 }
 

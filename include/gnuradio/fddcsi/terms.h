@@ -26,11 +26,12 @@ struct TermKind {
 struct TermLayout {
     std::vector<std::uint8_t> mask; ///< 1 on each usable tone, and 0 on the rest.
     std::vector<float> tone_ramp;   ///< x: linear, of zero mean and unit power on the usable tones.
-    std::vector<int> polarisation;  ///< Of each antenna.
     std::vector<TermKind> kinds;
 
     int tones() const { return static_cast<int>(mask.size()); }
-    int antennas() const { return static_cast<int>(polarisation.size()); }
+    int antennas() const { return static_cast<int>(kinds.front().across.size()); }
+    /// Of the ramp, from one tone to the next.
+    double rise() const { return (double(tone_ramp.back()) - tone_ramp.front()) / (tones() - 1); }
 };
 
 /// How far to look for a channel's timing θ.
@@ -40,11 +41,20 @@ enum class Search {
     thorough, ///< By many paths alike, at any delay.
 };
 
+struct TimingHints {
+    const Complex* whitening;       ///< [term, term], lower triangular.
+    const CoordinateMemory* memory; ///< [term]
+    double noise;                   ///< In one coordinate.
+    Search search;
+};
+
 struct Alignment {
     double timing = 0;
     double energy = 0;    ///< Of the channel's usable tones. If it is not finite, the rest is zero.
     double explained = 0; ///< The coordinates' energy.
 };
+
+class Planes;
 
 /// Every kind of term for each of some paths, path after path. Channels are [tone, antenna].
 class Terms
@@ -56,7 +66,6 @@ public:
           const double* turns_per_tone);
 
     const TermLayout& layout() const { return *d_layout; }
-    int paths() const { return d_paths; }
     int size() const { return d_paths * static_cast<int>(d_layout->kinds.size()); }
 
     /// Writes Σ gain·term to `channel`, masked tones included.
@@ -66,13 +75,11 @@ public:
     /// are [kind, term].
     void overlaps(int path, Complex* plain, Complex* sloped) const;
 
-    /// Writes the coordinates c = whitening · Tᴴ(exp(jθx) · channel), at the timing θ that `memory`
-    /// makes likeliest. `whitening` is [term, term] and lower triangular.
-    Alignment align(const Sample* channel, const Complex* whitening, const CoordinateMemory* memory,
-                    double noise, Search search, Complex* coordinates) const;
+    /// Writes the coordinates whitening · Tᴴ(exp(jθx) · channel), at the likeliest timing θ.
+    Alignment align(const Sample* channel, const TimingHints& hints, Complex* coordinates) const;
 
 private:
-    class Planes;
+    class HeardChannel;
     struct Phasors {
         float re[8], im[8]; ///< On the first eight tones.
         Complex per_tone;
@@ -81,7 +88,6 @@ private:
     std::vector<Complex> moments(const Planes& planes, double timing) const;
     void correlate(const std::vector<Complex>& moments, int order, const TermKind* other,
                    Complex* result) const;
-    double coarse_timing(const Planes& planes, const CoordinateMemory* memory, Search search) const;
     void add_path(int path, const Complex* level, const Complex* slope, Planes& planes) const;
 
     std::shared_ptr<const TermLayout> d_layout;
@@ -90,8 +96,31 @@ private:
     std::vector<float> d_ramp; ///< Padded to a whole number of vectors.
 };
 
-/// Adds conj(weights[pilot]) · received[pilot] to the row `tones[pilot]` of `channel`.
-void back_project(const Sample* weights, const Sample* received, const std::int64_t* tones,
-                  std::size_t pilots, int antennas, Sample* channel);
+/// The terms as a user hears them through the pilots: Φ.
+class PilotTerms
+{
+public:
+    /// `tones` holds each pilot's, and `heard` is [term, pilot].
+    PilotTerms(std::shared_ptr<const TermLayout> layout, std::vector<int> tones, int paths,
+               const Sample* heard);
+
+    int pilots() const { return static_cast<int>(d_tones.size()); }
+    int size() const { return d_paths * static_cast<int>(d_layout->kinds.size()); }
+
+    /// Writes the scores whitening · Φᴴ(exp(jθx) · received), at the likeliest timing θ. The pilots
+    /// must be finite, and their energy within single precision's reach.
+    Alignment align(const Sample* received, const TimingHints& hints, Complex* scores) const;
+
+private:
+    class HeardPilots;
+
+    const float* row(int term) const { return d_rows.data() + 2 * d_ramp.size() * term; }
+
+    std::shared_ptr<const TermLayout> d_layout;
+    std::vector<int> d_tones;
+    int d_paths;
+    std::vector<float> d_ramp; ///< [pilot], padded to a whole number of vectors.
+    std::vector<float> d_rows; ///< For each term, its real and then its imaginary parts.
+};
 
 } // namespace gr::fddcsi::loop

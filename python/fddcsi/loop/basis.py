@@ -53,7 +53,6 @@ class TermKinds:
         self._layout = _loop.TermLayout(
             band.mask,
             self.ramp,
-            band.array.polarisation,
             self.plane.tolist(),
             self.sloped.tolist(),
             self.across,
@@ -66,6 +65,9 @@ class TermKinds:
         delay, lag = self.grid.delays(places)
         turns_per_tone = (delay + lag) * self.band.subcarrier_spacing
         return _loop.Terms(self._layout, self.band.carrier * lag, turns_per_tone)
+
+    def pilot_terms(self, tones: NDArray[np.int64], heard: Samples) -> Any:
+        return _loop.PilotTerms(self._layout, tones, heard)
 
     def rows(self, paths: Sequence[int]) -> NDArray[np.intp]:
         """Where the terms of these paths lie in a vector."""

@@ -144,7 +144,7 @@ class Listener:
 
     def _aligned(self, samples: Samples, total: float) -> Heard:
         fit, usual = self._fit, self._leftover
-        inputs = fit.basis.terms, fit.whitening, fit.pilots.back_project(samples)
+        inputs = fit.terms, fit.whitening, samples
         heard = Heard(fit, samples, total, self._unit, self._mean.align(*inputs))
         self.disturbed = heard.leftover > usual * (1 + _DEVIATIONS / fit.freedom**0.5)
         if self.disturbed and usual:  # the strongest paths may have faded

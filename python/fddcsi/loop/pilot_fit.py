@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -60,6 +61,13 @@ class PilotFit:
         self.detectable = threshold(pilots.count + 1, 1)  # about the weakest that a search finds
         self.crowded = basis.size > _CROWDED * pilots.count
         self.freedom: int = max(pilots.count - basis.size, 1)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "terms"}
+
+    @cached_property
+    def terms(self) -> Any:
+        return self.basis.kinds.pilot_terms(self.pilots.layout.subcarrier, self._heard)
 
     @cached_property
     def to_coordinates(self) -> Matrix:

@@ -10,7 +10,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _loop  # type: ignore[attr-defined]
 from ..core import limits
 from ..core.link import Link
 from ..downlink.comb import regular_tones, scattered_tones
@@ -79,8 +78,13 @@ class Pilots:
 
     def back_project(self, received: Samples) -> Samples:
         """[subcarrier, antenna]: Σ conj(weights) · received over each tone's pilots."""
-        tones = self._kinds.band.subcarriers
-        return _loop.back_project(self.weights, received, self.layout.subcarrier, tones)
+        band, symbols = self._kinds.band, self.layout.symbols
+        projection = np.zeros(band.shape, np.complex64)
+        parts = (self.weights.conj() * received[:, None]).reshape(symbols, -1, band.antennas)
+        tones = self.layout.subcarrier.reshape(symbols, -1)
+        for first in range(0, symbols, self._round):
+            projection[tones[first]] += parts[first : first + self._round].sum(axis=0)
+        return projection
 
     def through(self, channel: Samples) -> Samples:
         """[pilot]: what arrives."""
