@@ -80,7 +80,9 @@ def measure(link: fddcsi.Link, seed: int, soundings: int) -> dict[str, np.ndarra
     return {
         "reference": np.array([[reference, np.nan]]),
         "stream": warm,
-        "cold stream": np.c_[cold.station_seconds + cold.user_seconds, cold.nmse_at_use_db][SETTLING:],
+        "cold stream": np.c_[cold.station_seconds + cold.user_seconds, cold.nmse_at_use_db][
+            SETTLING:
+        ],
         "one-shot": np.array([[s.station_seconds + s.user_seconds, s.nmse_db] for s in shots]),
     }
 

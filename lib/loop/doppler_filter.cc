@@ -21,12 +21,12 @@ using Spectrum = Eigen::Array<float, DopplerFilter::bins, 1>;
 // coordinates' spectra are.
 constexpr float diffusion = 0.3f, flat_share = 3e-4f, pooled_share = 3e-3f;
 constexpr float first_flat_share = 0.3f; // for a coordinate that has no spectrum yet
-constexpr float least_power = 0.7f;      // over its noise; a weaker coordinate is predicted as zero
+constexpr float least_power = 1.3f;      // over its noise; a weaker coordinate is predicted as zero
 constexpr int young_rounds = 3; // of learning for each burst, until the window is half full
 
 // Phases and timings move by this share of Newton's step, since the spectra move with them.
 constexpr float gauge_gain = 0.4f;
-constexpr int gauge_interval = 3; // periods
+constexpr int gauge_interval = 3;      // periods
 constexpr double gauge_stiffness = 10; // one over the variance that a phase or timing has a priori
 constexpr double most_timing = 0.3;    // in one step; a resolution cell is 1.8
 constexpr double model_error = 1e-3;   // of a coordinate's power, so that none alone sets the phase
@@ -199,7 +199,8 @@ void DopplerFilter::solve()
     d_regression->factor(d_history, d_spectra);
     d_regression->weigh(d_history);
     // Two observations fit any phases, and a full window changes them little.
-    const bool due = d_history.size() < window || d_history.back().tick / ticks % gauge_interval == 0;
+    const bool due =
+        d_history.size() < window || d_history.back().tick / ticks % gauge_interval == 0;
     if (d_history.size() < 3 || !due)
         return;
     Eigen::MatrixXf matrix;

@@ -10,7 +10,10 @@ namespace gr::fddcsi::loop
 class PilotTerms::HeardPilots : public Burst
 {
 public:
-    HeardPilots(const PilotTerms& terms, const Sample* received) : d_terms(terms), d_received(received) {}
+    HeardPilots(const PilotTerms& terms, const Sample* received)
+        : d_terms(terms), d_received(received)
+    {
+    }
 
     void match(int path, int kind, float* tones) const override
     {
@@ -35,7 +38,8 @@ public:
                 std::array<Lanes, 3> sums{};
                 for (int pilot = 0; pilot < stride; pilot += simd::lanes<V>) {
                     const V x = simd::load<V>(&d_terms.d_ramp[pilot]);
-                    const Lanes product = Lanes::load(values + pilot, stride).conj() * Lanes::load(&retimed[pilot], stride);
+                    const Lanes product = Lanes::load(values + pilot, stride).conj() *
+                                          Lanes::load(&retimed[pilot], stride);
                     sums[0] = sums[0] + product;
                     sums[1] = sums[1] + product * x;
                     sums[2] = sums[2] + product * (x * x);
@@ -65,7 +69,8 @@ private:
         std::vector<float> parts(2 * stride);
         for (int pilot = 0; pilot < d_terms.pilots(); ++pilot) {
             const unsigned tone = d_terms.d_tones[pilot];
-            const Sample value = d_received[pilot] * turns[tone % block] * turns[block + tone / block];
+            const Sample value =
+                d_received[pilot] * turns[tone % block] * turns[block + tone / block];
             parts[pilot] = value.real();
             parts[pilot + stride] = value.imag();
         }
@@ -78,8 +83,8 @@ private:
 
 PilotTerms::PilotTerms(std::shared_ptr<const TermLayout> layout, std::vector<int> tones, int paths,
                        const Sample* heard)
-    : d_layout(std::move(layout)), d_tones(std::move(tones)), d_paths(paths), d_ramp(padded(pilots())),
-      d_rows(std::size_t(2) * size() * padded(pilots()))
+    : d_layout(std::move(layout)), d_tones(std::move(tones)), d_paths(paths),
+      d_ramp(padded(pilots())), d_rows(std::size_t(2) * size() * padded(pilots()))
 {
     for (int pilot = 0; pilot < pilots(); ++pilot)
         d_ramp[pilot] = d_layout->tone_ramp.at(d_tones[pilot]);

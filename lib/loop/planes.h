@@ -12,7 +12,10 @@ namespace gr::fddcsi::loop
 {
 
 /// Up to a whole number of the widest vectors.
-inline int padded(int count) { return (count + 7) / 8 * 8; }
+inline int padded(int count)
+{
+    return (count + 7) / 8 * 8;
+}
 
 inline double sum_of_squares(const float* values, std::size_t count)
 {

@@ -14,7 +14,7 @@ namespace
 {
 
 constexpr double turn = 6.283185307179586;
-constexpr int orders = 4;             // a sloped term's correlation and its two derivatives
+constexpr int orders = 4; // a sloped term's correlation and its two derivatives
 
 Complex phasor(double turns)
 {
@@ -185,7 +185,8 @@ public:
                 Lanes wave{simd::load<V>(phasors.re), -simd::load<V>(phasors.im)};
                 const float* values = d_planes.antenna(antenna);
                 for (int tone = 0; tone < stride; tone += simd::lanes<V>, wave = wave * step)
-                    wave.multiply_add(Lanes::load(values + tone, stride), Lanes::load(tones + tone, stride))
+                    wave.multiply_add(Lanes::load(values + tone, stride),
+                                      Lanes::load(tones + tone, stride))
                         .store(tones + tone, stride);
             }
         });
@@ -212,7 +213,8 @@ Alignment Terms::align(const Sample* channel, const TimingHints& hints, Complex*
         return {0, energy, 0};
     const float scale = static_cast<float>(std::min(1 / std::sqrt(energy), 1e37));
     planes.read(channel, scale);
-    Alignment found = find_timing(*d_layout, d_paths, HeardChannel(*this, planes), hints, coordinates);
+    Alignment found =
+        find_timing(*d_layout, d_paths, HeardChannel(*this, planes), hints, coordinates);
     for (int term = 0; term < size(); ++term)
         coordinates[term] /= scale;
     return {found.timing, energy, found.explained / scale / scale};

@@ -18,7 +18,8 @@ constexpr double taylor_reach = 0.12; // a step this short leaves an error under
 constexpr double unmodelled = 1e-3; // share of the channel: any less is as likely a missing path
 constexpr double mean_weight = 3;   // lets a still channel's mean outweigh the powers
 constexpr int quick_guides = 3, thorough_guides = 12;
-constexpr int quick_run = 4; // tones that a quick search adds up, which narrows its reach
+constexpr double least_guide = 0.3; // of the strongest path's power, in a quick search
+constexpr int quick_run = 4;        // tones that a quick search adds up, which narrows its reach
 
 void whiten(const Complex* lower, int size, Derivatives& vectors)
 {
@@ -78,6 +79,8 @@ std::vector<std::pair<int, float>> guides(const CoordinateMemory* memory, int pa
     for (int rank = 0; rank < std::min(paths, quick ? quick_guides : thorough_guides); ++rank) {
         const double share =
             powers[0].second ? powers[rank].second / powers[0].second + 1e-4 : std::ldexp(1, -rank);
+        if (quick && share < least_guide)
+            break;
         chosen.emplace_back(powers[rank].first, std::pow(share, quick ? 0.35 : 0.1));
     }
     return chosen;
@@ -129,7 +132,8 @@ double timing_step(const TimingGoal& goal, const Derivatives& c)
 }
 
 /// The timing at which the guides together hear the most power. Their phases do not matter.
-double coarse_timing(const TermLayout& layout, int paths, const Burst& burst, const TimingHints& hints)
+double coarse_timing(const TermLayout& layout, int paths, const Burst& burst,
+                     const TimingHints& hints)
 {
     const bool quick = hints.search == Search::quick;
     const int tones = layout.tones(), stride = padded(tones), kinds = int(layout.kinds.size());
@@ -152,7 +156,8 @@ double coarse_timing(const TermLayout& layout, int paths, const Burst& burst, co
             matched.assign(2 * stride, 0);
             burst.match(path, kind, matched.data());
             for (int cell = 0; cell < stride / run; ++cell)
-                fft->input()[cell] = {summed(&matched[cell * run]), summed(&matched[cell * run + stride])};
+                fft->input()[cell] = {summed(&matched[cell * run]),
+                                      summed(&matched[cell * run + stride])};
             fft->execute();
             const Sample* output = fft->output();
             for (int bin = 0; bin < size; ++bin)
@@ -185,7 +190,8 @@ Alignment find_timing(const TermLayout& layout, int paths, const Burst& burst,
             break;
     }
     for (int term = 0; term < size; ++term) {
-        coordinates[term] = c[0][term] + Complex(0, step) * c[1][term] - step * step / 2 * c[2][term];
+        coordinates[term] =
+            c[0][term] + Complex(0, step) * c[1][term] - step * step / 2 * c[2][term];
         found.explained += std::norm(coordinates[term]);
     }
     return found;

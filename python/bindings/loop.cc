@@ -62,7 +62,8 @@ py::tuple aligned(const AnyTerms& terms, const Sample* burst, const Array<Comple
                   const Array<double>& memory, double noise, Search search)
 {
     const py::ssize_t size = terms.size();
-    const TimingHints hints{sized(whitening, size * size), rows_of<CoordinateMemory>(memory, size), noise, search};
+    const TimingHints hints{sized(whitening, size * size), rows_of<CoordinateMemory>(memory, size),
+                            noise, search};
     Array<Complex> coordinates(size);
     Complex* target = coordinates.mutable_data();
     const Alignment found = unlocked([&] { return terms.align(burst, hints, target); });
@@ -115,19 +116,24 @@ void bind_terms(py::module_& module)
                  });
                  return both;
              })
-        .def("align", [](const Terms& terms, const Array<Sample>& channel, const Array<Complex>& whitening,
-                         const Array<double>& memory, double noise, Search search) {
+        .def("align", [](const Terms& terms, const Array<Sample>& channel,
+                         const Array<Complex>& whitening, const Array<double>& memory, double noise,
+                         Search search) {
             return aligned(terms, sized(channel, cells(terms)), whitening, memory, noise, search);
         });
 
     py::class_<PilotTerms>(module, "PilotTerms")
-        .def(py::init([](std::shared_ptr<TermLayout> layout, const Array<int>& tones, const Array<Sample>& heard) {
+        .def(py::init([](std::shared_ptr<TermLayout> layout, const Array<int>& tones,
+                         const Array<Sample>& heard) {
             const py::ssize_t kinds = layout->kinds.size(), paths = heard.shape(0) / kinds;
-            return PilotTerms(layout, to_vector(tones, tones.size()), paths, sized(heard, paths * kinds * tones.size()));
+            return PilotTerms(layout, to_vector(tones, tones.size()), paths,
+                              sized(heard, paths * kinds * tones.size()));
         }))
-        .def("align", [](const PilotTerms& terms, const Array<Sample>& received, const Array<Complex>& whitening,
-                         const Array<double>& memory, double noise, Search search) {
-            return aligned(terms, sized(received, terms.pilots()), whitening, memory, noise, search);
+        .def("align", [](const PilotTerms& terms, const Array<Sample>& received,
+                         const Array<Complex>& whitening, const Array<double>& memory, double noise,
+                         Search search) {
+            return aligned(terms, sized(received, terms.pilots()), whitening, memory, noise,
+                           search);
         });
 
     module.attr("COORDINATE_COLUMNS") = columns<CoordinateMemory>;

@@ -93,7 +93,7 @@ private:
     std::shared_ptr<const TermLayout> d_layout;
     int d_paths;
     std::vector<Phasors> d_phasors; ///< [path, antenna]
-    std::vector<float> d_ramp; ///< Padded to a whole number of vectors.
+    std::vector<float> d_ramp;      ///< Padded to a whole number of vectors.
 };
 
 /// The terms as a user hears them through the pilots: Φ.

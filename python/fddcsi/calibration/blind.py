@@ -36,6 +36,7 @@ _SAME_TURN = 1.05, 1.3  # odds on the turn that the paths have now: after a new 
 _LEAST_SNR = 30  # of one antenna's tones together; a chain's phase is then known to 7°
 _MATCHED = 3  # strongest paths, each of which is tried as each path of a table
 _LEAST_NOISE = 1e-4  # of the channel: no model of the chains is better than this
+_LATER_PARTNER = 0.85  # odds on each path of a table, against the one before
 _LEAST_GAIN = np.log(0.01)
 
 
@@ -107,8 +108,8 @@ class BlindCalibrator:
         def overlaps(shift: float, lag_shift: NDArray) -> NDArray:
             turned = own * np.exp(-2j * np.pi * band.carrier * lag_shift)
             across = abs(turned @ theirs.conj().T) / band.antennas
-            # The table's first paths are its strongest, and so the likelier partners.
-            return (across * np.sinc(apart - shift)) ** 2 * 0.97 ** np.arange(len(delay))
+            # A table starts with the strongest paths, and ends with those that only a user found.
+            return (across * np.sinc(apart - shift)) ** 2 * _LATER_PARTNER ** np.arange(len(delay))
 
         pairs = np.ndindex(min(len(paths), _MATCHED), min(len(delay), 4 * _MATCHED))
         trials = [

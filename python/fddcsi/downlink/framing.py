@@ -2,10 +2,12 @@
 
 import zlib
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..core import limits
 
 NEWEST_VERSION = 2
+BYTES = bytes, bytearray, memoryview
 SOUNDINGS = 1 << 16
 _SPEAKERS = {1: "the one-shot functions", 2: "StationLoop and UserLoop"}
 
@@ -21,12 +23,12 @@ class Framing:
     number_bytes: int = 2
     crc_bytes: int = 3
 
-    @property
+    @cached_property
     def numbers(self) -> int:
         """How many soundings it tells apart."""
         return 1 << 8 * self.number_bytes
 
-    @property
+    @cached_property
     def least_bytes(self) -> int:
         return 1 + self.number_bytes + self.crc_bytes
 
@@ -37,7 +39,7 @@ class Framing:
 
     def sounding(self, data: bytes) -> int:
         """Checks all that can be checked without the context."""
-        if not isinstance(data, bytes | bytearray | memoryview):
+        if not isinstance(data, BYTES):
             raise ValueError(f"the {self.name} must be bytes, not {type(data).__name__}")
         data, least = bytes(data), self.least_bytes
         if not least <= len(data) <= limits.MAX_MESSAGE_BYTES:

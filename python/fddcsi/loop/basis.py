@@ -120,11 +120,8 @@ class Basis:
         """Takes coordinates to their derivatives by the timing."""
         return 1j * self.whitening @ self._overlaps[1] @ self._to_gains
 
-    def gains(self, coordinates: Vector) -> Vector:
-        return self._to_gains @ coordinates
-
     def channel(self, coordinates: Vector) -> Samples:
-        return self.terms.synthesise(self._to_gains @ coordinates)
+        return self.terms.synthesise(self._to_gains.dot(coordinates))
 
     def coordinates(self, channel: Samples) -> Vector:
         nothing = np.zeros((self.size, _loop.COORDINATE_COLUMNS))
@@ -185,7 +182,8 @@ def lower_inverse(lower: Matrix) -> Matrix:
 
 
 def energy(values: NDArray[Any]) -> float:
-    return float(np.vdot(values, values).real)
+    """Of a vector."""
+    return float(values.dot(values.conj()).real)
 
 
 def power(values: NDArray[Any]) -> NDArray[np.float64]:

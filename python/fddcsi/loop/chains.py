@@ -78,7 +78,11 @@ class Chains:
     def _current(self) -> _InForce:
         learner, current = self.learner, self._in_force
         learnt = (learner.rx.applied, learner.tx.applied) if learner else (None, None)
-        if current is None or learnt[0] is not current.learnt[0] or learnt[1] is not current.learnt[1]:
+        if (
+            current is None
+            or learnt[0] is not current.learnt[0]
+            or learnt[1] is not current.learnt[1]
+        ):
             calibration = self._with_learnt(learner) if learner else self._given
             rx, tx = (calibration.rx, calibration.tx) if calibration else (None, None)
             tx = None if tx is None else np.nan_to_num(tx, nan=1)

@@ -188,7 +188,7 @@ class Listener:
             if wider.basis.size == fit.basis.size:
                 break
             fit = wider
-        self._timer.searched(found=fit is not heard.fit)
+        self._timer.searched(found=fit is not heard.fit, still=request.still)
         if fit is heard.fit:
             return heard
         self._adopt(fit)

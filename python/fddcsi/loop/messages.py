@@ -192,7 +192,7 @@ class Codec:
     ) -> tuple[bytes, State] | None:
         """The report and the state after it, or None if nothing fits the budget."""
         table, budget = request.table + extras.found, request.settings.budget
-        fields = [field for place in extras.found for field in place], *extras[1:]
+        fields = sum(extras.found, ()), *extras[1:]
         most = budget and budget + _HEADER_BYTES
         memory = self.memory(base, table)
         written = _loop.write_report(
@@ -222,7 +222,7 @@ class Codec:
         (fields, *chains), header, memory = _loop.decode_report(
             self._shape(request), base.levels, payload, self.memory(base, request.table)
         )
-        found = tuple(zip(*[iter(fields)] * len(self._radices), strict=True))
+        found = tuple(zip(*[iter(fields)] * len(self._radices), strict=True)) if fields else ()
         table = request.table + found
         if found and len(set(table)) < len(table):
             raise ValueError("the gain report repeats a path")

@@ -85,7 +85,7 @@ class PilotFit:
 
     def coordinates(self, scores: Vector, noise: float) -> tuple[Vector, Powers]:
         """Their least-squares estimates and variances, given the `noise` in one pilot."""
-        return self.to_coordinates @ scores, noise * self._noise_gains
+        return self.to_coordinates.dot(scores), noise * self._noise_gains
 
     def coordinates_with_prior(
         self, scores: Vector, noise: float, past: Powers

@@ -1,6 +1,7 @@
 """When an end next searches what its table leaves of a burst."""
 
-_SHORTEST, _LONGEST = 2, 16  # soundings between searches, which double while nothing is found
+_SHORTEST, _LONGEST = 2, 32  # soundings between searches, which double while nothing is found
+_STILL = 12  # while a mean grows, weaker paths keep rising out of its noise
 
 
 class SearchTimer:
@@ -12,6 +13,8 @@ class SearchTimer:
         self._left -= 1
         return disturbed or self._left <= 0
 
-    def searched(self, found: bool) -> None:
-        self._interval = _SHORTEST if found else min(2 * self._interval, _LONGEST)
+    def searched(self, found: bool, still: bool = False) -> None:
+        self._interval = (
+            _SHORTEST if found else min(2 * self._interval, _STILL if still else _LONGEST)
+        )
         self._left = self._interval // 2 if found else self._interval

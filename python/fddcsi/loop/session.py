@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from .messages import EMPTY, IGNORE, WORTH_A_PATH, Codec, Extras, Request, Setti
 from .uplink import Uplink
 
 UNDER_WAY = 128  # soundings whose reports may still come
-_PRUNING_INTERVAL = 12  # reports
+_PRUNING_INTERVAL = 16  # reports
 _WAVEFRONT_INTERVAL = 32  # soundings
 _BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it can carry
 _KEPT_DOWN_TO = 4  # times less than a new path must bring, so that none comes and goes as it fades
@@ -69,8 +70,8 @@ class Session:
         self.calibration: int = 0  # the generation that the table was made with
         self._contrary = self._bits = 0
         self.chain_fields: tuple[Exchange, list[int]] | None = None  # of a measurement under way
-        self._time: float | None = None
-        self._intervals: deque[float] = deque(maxlen=8)
+        self._time = math.nan
+        self._intervals: deque[float] = deque(maxlen=8)  # in periods
         self.start_afresh()
 
     def start_afresh(self) -> None:
@@ -116,16 +117,17 @@ class Session:
 
     def _follow_period(self, time: float) -> None:
         """The filter's Dopplers span one cycle a period, so it needs the one really kept."""
-        if self._time is not None:
-            if time < self._time:  # the clock has been set back
-                self.forecast = Forecast(self.forecast.basis, self._period)
-            elif time > self._time:
-                self._intervals.append(time - self._time)
+        interval, self._time = time - self._time, time
+        if interval < 0:  # the clock has been set back
+            self.forecast = Forecast(self.forecast.basis, self._period)
+        elif interval > 0:
+            self._intervals.append(interval / self._period)
+            if not 0.7 < self._intervals[-1] < 1.4:
                 usual = sorted(self._intervals)[len(self._intervals) // 4]
-                if not 0.7 < usual / self._period < 1.4:
-                    self._period = usual
-                    self.forecast.set_period(usual)
-        self._time = time
+                if not 0.7 < usual < 1.4:
+                    self._period *= usual
+                    self._intervals.clear()
+                    self.forecast.set_period(self._period)
 
     def predict(self, time: float) -> tuple[Basis, Vector, float]:
         return self.forecast.predict(time, self.uplink)
@@ -267,7 +269,7 @@ def _reading(exchange: Exchange, state: State) -> Reading:
         values,
         energy(values),
         noise,
-        noise * int(np.count_nonzero(values)),
+        noise * len(values.nonzero()[0]),
         variance(levels.missing) / gain**2,
         levels.averaged,
     )

@@ -17,6 +17,7 @@ from ..core.model import direction
 from ..downlink import Reconstruction
 from ..downlink.announcement import MAX_FEEDBACK_BYTES
 from ..downlink.comb import regular_tones
+from ..downlink.framing import BYTES
 from ..downlink.plan import check_link
 from ..downlink.reconstruction import with_verdict
 from ..estimation.options import checked_options
@@ -166,7 +167,7 @@ class StationBase:
         return self._chains.for_ports(self._pilots)
 
     def _take_report(self, session: Session, report: bytes) -> int | None:
-        if isinstance(report, bytes | bytearray | memoryview) and not len(report):
+        if isinstance(report, BYTES) and not len(report):
             return None
         exchange = session.take_report(report)
         if exchange is None:
