@@ -191,9 +191,4 @@ def run_alone(drop: Drop, user: int, **options: Any) -> StreamResult:
 
 def beams_of(csi: list[fddcsi.Reconstruction], snr_db: float) -> np.ndarray:
     """As the precoder block makes them: with each user's own error estimate and flags."""
-    return fddcsi.zero_forcing_weights(
-        [np.asarray(each)[::BLOCK] for each in csi],
-        snr_db,
-        [each.estimated_nmse_db for each in csi],
-        flagged=[each.model_mismatch or each.too_fast for each in csi],
-    )
+    return fddcsi.zero_forcing_weights([each[::BLOCK] for each in csi], snr_db)
