@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "estimation/peak_search.h"
 
+#include "model/ranked_power.h"
+
 #include <algorithm>
 #include <cmath>
 
@@ -90,11 +92,10 @@ double PeakSearch::median_noise()
     auto& sample = d_median_sample;
     for (std::size_t index = 0; index < sample.size(); ++index)
         sample[index] = d_row_energy[index * d_rows / sample.size()];
-    const auto middle = sample.begin() + sample.size() / 2;
-    std::nth_element(sample.begin(), middle, sample.end());
+    const float median = ranked_power(sample.data(), sample.size(), sample.size() / 2);
     // Wilson and Hilferty's median of a gamma distribution, over its mean.
     const double median_over_mean = std::pow(1 - 1 / (9.0 * d_aperture.antennas), 3);
-    return *middle / (d_aperture.entries * median_over_mean);
+    return median / (d_aperture.entries * median_over_mean);
 }
 
 double PeakSearch::median_noise_error() const

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "waveform/spectrum.h"
 
+#include "model/ranked_power.h"
+
 #include <cmath>
 
 namespace gr::fddcsi::waveform
@@ -63,9 +65,8 @@ void ToneLimiter::weigh(const float* power, float* weights) const
     std::array<float, probes> sample;
     std::transform(d_probes.begin(), d_probes.end(), sample.begin(),
                    [&](int tone) { return power[tone]; });
-    const auto quartile = sample.begin() + probes * 3 / 4;
-    std::nth_element(sample.begin(), quartile, sample.end());
-    const float limit = std::max(interferer_ratio * *quartile, 1e-12f);
+    const float quartile = ranked_power(sample.data(), probes, probes * 3 / 4);
+    const float limit = std::max(interferer_ratio * quartile, 1e-12f);
     limit_weights(weights, d_is_used.data(), power, limit, d_is_used.size());
 }
 
