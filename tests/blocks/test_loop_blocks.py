@@ -122,7 +122,9 @@ def test_in_overload_nomp_keeps_the_newest_sounding():
     assert (meta["pdu_num"], block.counters()["overrun"]) == (39, 39)
 
 
-def test_lossless_nomp_keeps_every_sounding_in_order_past_a_bad_one():
+@pytest.mark.parametrize("long_search", [0, 0.5e-3], ids=["on other threads", "wherever is faster"])
+def test_lossless_nomp_keeps_every_sounding_in_order_past_a_bad_one(long_search, monkeypatch):
+    monkeypatch.setattr("gnuradio.fddcsi.blocks.nomp._LONG_SEARCH", long_search)
     block = fddcsi.nomp(LINK, lossless=True)
     for number in range(200):
         post_pdu(

@@ -2,7 +2,9 @@
 
 import itertools
 import os
+import time
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
@@ -18,14 +20,18 @@ from .loop_pdus import checked_sounding, paths_meta
 from .message_block import MessageBlock
 from .pdu import Meta
 
+# Seconds. A search that is shorter gains less on another thread than handing it over costs.
+_LONG_SEARCH = 0.5e-3
+_SEARCHES_IN_MEAN = 16
+
 
 class nomp(MessageBlock):
     """Finds the paths in each sounding PDU and publishes them as a paths PDU.
 
     Args:
         tracking: Follow the last sounding's paths, which is faster and keeps their `path_id`.
-        lossless: For replay. Drop nothing, use every core (one, if tracking) and wait for the
-            listeners. The pilot extractor must be lossless too, or memory grows.
+        lossless: For replay. Drop nothing, spread long searches over every core (unless tracking)
+            and wait for the listeners. The pilot extractor must be lossless too, or memory grows.
         backlog: When more soundings than this wait, all but the newest are dropped.
         options: Those of `PathEstimator`.
     """
@@ -49,6 +55,8 @@ class nomp(MessageBlock):
             if tracking
             else [PathEstimator(link, **options).estimate for _ in range(self._workers)]
         )
+        self._estimator = next(self._estimators)
+        self._search_time = _LONG_SEARCH  # a running mean
         self._pool = ThreadPoolExecutor(self._workers, "fddcsi-nomp")
         self._running: deque[tuple[Meta, Future[Paths]]] = deque()
         self.set_calibration(calibration)
@@ -64,13 +72,20 @@ class nomp(MessageBlock):
         checked_sounding(self._link, channel)
         if (correction := self._correction) is not None:
             channel *= correction
-        estimate = next(self._estimators)
-        if self._workers == 1:
-            self._publish(meta, estimate(channel))
+        if self._workers == 1 or self._search_time < _LONG_SEARCH:
+            self.on_idle()
+            self._publish(meta, self._search(self._estimator, channel))
             return
-        self._running.append((meta, self._pool.submit(estimate, channel)))
+        future = self._pool.submit(self._search, next(self._estimators), channel)
+        self._running.append((meta, future))
         if len(self._running) > self._workers:
             self._publish_oldest()
+
+    def _search(self, estimate: Callable[[NDArray[Any]], Paths], channel: NDArray[Any]) -> Paths:
+        began = time.thread_time()
+        paths = estimate(channel)
+        self._search_time += (time.thread_time() - began - self._search_time) / _SEARCHES_IN_MEAN
+        return paths
 
     def on_idle(self) -> None:
         while self._running:
