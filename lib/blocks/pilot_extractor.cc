@@ -7,6 +7,9 @@
 
 #include <gnuradio/fddcsi/backlog.h>
 
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer_reader.h>
+
 #include <boost/thread/thread_only.hpp>
 
 #include <cmath>
@@ -19,6 +22,17 @@ namespace
 
 constexpr std::size_t max_backlog = 16;
 constexpr double rate_tolerance = 1e-7;
+// Samples a second, over all antennas, from which just reading them takes a tenth of a core.
+constexpr double fast_stream = 100e6;
+// gr-uhd hands over one packet at a time, and waking for each costs more than reading it. So after
+// a call that brought less than this, the next ones are left to gather.
+constexpr std::chrono::duration<double> gathering_time = std::chrono::microseconds(100);
+constexpr int gatherings_in_buffer = 4; // at least, or the source would have to wait
+
+bool is_fast(const Frame& frame)
+{
+    return frame.sample_rate() * frame.receive_antennas() >= fast_stream;
+}
 
 gr::io_signature::sptr antenna_streams(const Frame& frame)
 {
@@ -64,7 +78,7 @@ public:
     pilot_extractor_impl(const Frame& frame, bool lossless, int user, double clock_delay)
         : gr::sync_block("pilot_extractor", antenna_streams(frame),
                          gr::io_signature::make(0, 0, 0)),
-          d_tally(name()), d_receiver(frame, *this),
+          d_tally(name()), d_receiver(frame, *this, is_fast(frame)),
           d_clock(frame.sample_rate(), frame.sounding_period), d_lossless(lossless), d_user(user),
           d_clock_delay(std::llround(clock_delay * frame.sample_rate())),
           d_streams(frame.receive_antennas())
@@ -73,6 +87,7 @@ public:
             throw std::invalid_argument("sounding_period is shorter than one symbol");
         for (const auto& port : {d_pdus_port, d_messages_port, d_losses_port, d_clock_port})
             message_port_register_out(port);
+        set_history(d_receiver.lookback() + 1);
     }
 
     Counters counters() const override { return d_tally.snapshot(); }
@@ -86,7 +101,8 @@ public:
     int work(int count, gr_vector_const_void_star& inputs, gr_vector_void_star&) override
     {
         for (std::size_t antenna = 0; antenna < inputs.size(); ++antenna)
-            d_streams[antenna] = static_cast<const gr_complex*>(inputs[antenna]);
+            d_streams[antenna] =
+                static_cast<const gr_complex*>(inputs[antenna]) + d_receiver.lookback();
         d_work_start = d_receiver.position();
         // gr-uhd tags all channels alike.
         get_tags_in_window(d_tags, 0, 0, count);
@@ -97,11 +113,20 @@ public:
             read_tag(tag);
         }
         receive_up_to(d_work_start + count);
+        let_packets_gather(count);
         return count;
     }
 
 private:
     const Frame& frame() const { return d_receiver.format().frame; }
+
+    void let_packets_gather(int count) const
+    {
+        const double enough = gathering_time.count() * frame().sample_rate();
+        if (is_fast(frame()) && count < enough &&
+            detail()->input(0)->max_possible_items_available() > gatherings_in_buffer * enough)
+            std::this_thread::sleep_for(gathering_time);
+    }
 
     void receive_up_to(std::int64_t end)
     {

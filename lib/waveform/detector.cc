@@ -14,8 +14,6 @@ namespace
 constexpr int blocks_in_period = 8;
 constexpr std::size_t dc_blocks = 128;
 constexpr double threshold_deviations = 4.5;
-// Interference can be the same on all antennas, so more of them lower the threshold no further.
-constexpr int independent_antennas = 4;
 // What rounding leaves of a block that holds only DC.
 constexpr double rounding_floor = 1e-6;
 // Messages decode from about 2 dB, so more antennas than give 12 dB would only cost time. Two are
@@ -31,6 +29,14 @@ std::int64_t stretches_in_reading(const BurstFormat& format)
 }
 
 } // namespace
+
+Correlation without_means(const LagSums& sums, int count)
+{
+    const double share = 1.0 / count, mean_share = (1 - rounding_floor) * share;
+    return {sums.product - sums.now * std::conj(sums.before) * share,
+            std::abs(sums.now_energy - std::norm(sums.now) * mean_share),
+            std::abs(sums.before_energy - std::norm(sums.before) * mean_share)};
+}
 
 Detector::Detector(const BurstFormat& format)
     : d_antennas(format.frame.receive_antennas()), d_period(format.period),
@@ -48,7 +54,7 @@ Detector::Detector(const BurstFormat& format)
 
 void Detector::restart()
 {
-    std::fill(d_sums.begin(), d_sums.end(), Sums());
+    std::fill(d_sums.begin(), d_sums.end(), Correlation());
     std::fill(d_windows.begin(), d_windows.end(), Window());
     d_blocks = 0;
     d_pending.reset();
@@ -59,7 +65,7 @@ bool Detector::last_block_was_finite() const
     return std::isfinite(d_powers[(d_blocks - 1) % dc_blocks]);
 }
 
-void Detector::take(History& history, const Sample* const* streams, std::size_t first, int count)
+void Detector::take(History& history, const Sample* const* streams, std::ptrdiff_t first, int count)
 {
     const int held = d_block - history.left_in_block();
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
@@ -81,17 +87,14 @@ Detector::Part& Detector::part(std::uint64_t block, int antenna)
     return d_parts[block % dc_blocks * d_antennas + antenna];
 }
 
-Detector::Sums Detector::sum_block()
+Correlation Detector::sum_block()
 {
     const auto slot = d_blocks % dc_blocks;
-    const double share = 1.0 / d_block, mean_share = (1 - rounding_floor) * share;
-    const double unbiased_share = 1.0 / (d_block - 1);
-    Sums total;
+    const double share = 1.0 / d_block, unbiased_share = 1.0 / (d_block - 1);
+    Correlation total;
     for (int antenna = 0; antenna < d_antennas; ++antenna) {
         const auto& raw = d_taken[antenna];
-        const Sums sums{raw.product - raw.now * std::conj(raw.before) * share,
-                        std::abs(raw.now_energy - std::norm(raw.now) * mean_share),
-                        std::abs(raw.before_energy - std::norm(raw.before) * mean_share)};
+        const auto sums = without_means(raw, d_block);
         total += sums;
         part(d_blocks, antenna) = {Sample(raw.now * share), sums};
         d_meter.add(antenna, raw.now_energy * share, sums.now_energy * unbiased_share, raw.peak);
@@ -99,7 +102,7 @@ Detector::Sums Detector::sum_block()
     d_has_new_levels = d_meter.finish_block();
     d_powers[slot] = std::isfinite(total.now_energy) ? total.now_energy * share / d_antennas
                                                      : std::numeric_limits<double>::infinity();
-    return std::isfinite(total.now_energy + total.before_energy) ? total : Sums();
+    return std::isfinite(total.now_energy + total.before_energy) ? total : Correlation();
 }
 
 std::optional<Candidate> Detector::update(const History& history)
@@ -109,7 +112,7 @@ std::optional<Candidate> Detector::update(const History& history)
     ++d_blocks;
 
     // Summed afresh, since a running sum would never forget the rounding of one huge block.
-    Sums total;
+    Correlation total;
     for (const auto& sums : d_sums)
         total += sums;
     const Window now{total.product, total.now_energy * total.before_energy};
@@ -165,7 +168,7 @@ void Detector::estimate_dc(double burst_power, Samples& dc)
 double Detector::preamble_snr(const Candidate& candidate, int antenna)
 {
     const std::uint64_t window = d_sums.size();
-    Sums now, before;
+    Correlation now, before;
     for (std::uint64_t age = 1; age <= std::min(2 * window, candidate.blocks); ++age)
         (age <= window ? now : before) += part(candidate.blocks - age, antenna).sums;
     const double repeated = std::sqrt(std::norm(now.product - before.product));

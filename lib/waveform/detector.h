@@ -11,6 +11,25 @@
 namespace gr::fddcsi::waveform
 {
 
+/// Interference can be the same on all antennas, so more of them lower a threshold no further.
+inline constexpr int independent_antennas = 4;
+
+/// Of some samples with those one preamble period earlier.
+struct Correlation {
+    std::complex<double> product;
+    double now_energy = 0, before_energy = 0;
+
+    void operator+=(const Correlation& other)
+    {
+        product += other.product;
+        now_energy += other.now_energy;
+        before_energy += other.before_energy;
+    }
+};
+
+/// From the sums over a block of `count` samples.
+Correlation without_means(const LagSums& sums, int count);
+
 /// Something that repeats after one preamble period.
 struct Candidate {
     std::int64_t preamble_start = 0; ///< Roughly.
@@ -39,9 +58,10 @@ public:
     const Levels* new_levels() const { return d_has_new_levels ? &d_meter.reading() : nullptr; }
 
     void restart();
+    void restart_levels() { d_meter.restart(); }
 
     /// Appends `count` samples from `first` on to `history`, at most to the end of its block.
-    void take(History& history, const Sample* const* streams, std::size_t first, int count);
+    void take(History& history, const Sample* const* streams, std::ptrdiff_t first, int count);
 
     /// Judges the block that `take` has completed.
     std::optional<Candidate> update(const History& history);
@@ -50,17 +70,6 @@ public:
     void condition(const Candidate& candidate, Conditioning& conditioning, bool all_antennas);
 
 private:
-    struct Sums {
-        std::complex<double> product;
-        double now_energy = 0, before_energy = 0;
-
-        void operator+=(const Sums& other)
-        {
-            product += other.product;
-            now_energy += other.now_energy;
-            before_energy += other.before_energy;
-        }
-    };
     struct Window {
         std::complex<double> product;
         double energy_product = 0;
@@ -69,24 +78,24 @@ private:
     /// One antenna's part in a block.
     struct Part {
         Sample mean;
-        Sums sums;
+        Correlation sums;
     };
 
     Part& part(std::uint64_t block, int antenna);
-    Sums sum_block();
+    Correlation sum_block();
     void estimate_dc(double burst_power, Samples& dc);
     double preamble_snr(const Candidate& candidate, int antenna);
     void choose_antennas(const Candidate& candidate, std::vector<int>& antennas);
 
     int d_antennas, d_period, d_block, d_hold;
     double d_squared_threshold;
-    double d_tone_share;           ///< Of the sampled band, the part that the tones fill.
-    std::vector<Sums> d_sums;      ///< Of each block in the window.
-    std::vector<Window> d_windows; ///< The window as it was at each of those blocks.
-    std::vector<LagSums> d_taken;  ///< Of each antenna's latest block.
-    std::vector<Part> d_parts;     ///< [block, antenna], further back.
-    std::vector<double> d_snrs;    ///< Of each antenna, for the latest candidate.
-    std::vector<double> d_powers;  ///< Of those blocks; infinite where a sample was not finite.
+    double d_tone_share;             ///< Of the sampled band, the part that the tones fill.
+    std::vector<Correlation> d_sums; ///< Of each block in the window.
+    std::vector<Window> d_windows;   ///< The window as it was at each of those blocks.
+    std::vector<LagSums> d_taken;    ///< Of each antenna's latest block.
+    std::vector<Part> d_parts;       ///< [block, antenna], further back.
+    std::vector<double> d_snrs;      ///< Of each antenna, for the latest candidate.
+    std::vector<double> d_powers;    ///< Of those blocks; infinite where a sample was not finite.
     LevelMeter d_meter;
     bool d_has_new_levels = false;
     std::uint64_t d_blocks = 0;

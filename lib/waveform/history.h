@@ -27,10 +27,10 @@ public:
     int left_in_block() const { return d_block - d_head % d_block; }
     bool ends_on_block() const { return d_head % d_block == 0; }
 
-    void restart()
+    void restart(std::int64_t position)
     {
         std::fill(d_samples.begin(), d_samples.end(), Sample());
-        d_origin = d_end;
+        d_origin = d_end = position;
         d_head = 0;
     }
 

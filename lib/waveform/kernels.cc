@@ -19,8 +19,8 @@ namespace
 using OneSample = float __attribute__((vector_size(sizeof(Sample))));
 
 // Another core wrote the stream, so it is far away. The second-level cache can wait for more lines
-// at once than the first, which makes the loop a third faster. The distance is in samples.
-constexpr int prefetch_distance = 1024, second_level_cache = 2;
+// at once than the first, which makes the loop a third faster.
+constexpr int second_level_cache = 2;
 
 template <typename V>
 constexpr int width = simd::lanes<V> / 2;
@@ -100,7 +100,8 @@ struct ConjugateSum {
     }
 };
 
-LagSums single_precision_lag_sums(const Sample* x, const Sample* y, Sample* copy, int count)
+LagSums single_precision_lag_sums(const Sample* x, const Sample* y, Sample* copy, int count,
+                                  int ahead)
 {
     return simd::dispatch([=](auto tag) {
         using V = simd::VectorOf<decltype(tag)>;
@@ -111,7 +112,7 @@ LagSums single_precision_lag_sums(const Sample* x, const Sample* y, Sample* copy
             const auto y0 = load<V>(y + i), y1 = load<V>(y + i + width<V>);
             simd::store(reinterpret_cast<float*>(copy + i), x0);
             simd::store(reinterpret_cast<float*>(copy + i + width<V>), x1);
-            __builtin_prefetch(x + prefetch_distance + i, 0, second_level_cache);
+            __builtin_prefetch(x + ahead + i, 0, second_level_cache);
             x_sum += x0 + x1;
             y_sum += y0 + y1;
             const V square0 = x0 * x0, square1 = x1 * x1;
@@ -187,9 +188,9 @@ void for_each_vector(int count, Step step, const Sample* values, Reals... reals)
 
 } // namespace
 
-LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count)
+LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count, int ahead)
 {
-    const auto sums = single_precision_lag_sums(now, before, copy, count);
+    const auto sums = single_precision_lag_sums(now, before, copy, count, ahead);
     if (squares_fit(now, count, sums.now_energy) && squares_fit(before, count, sums.before_energy))
         return sums;
     return double_precision_lag_sums(now, before, count);

@@ -31,8 +31,10 @@ struct LagSums {
 inline constexpr int lag_sums_multiple = 8;
 
 /// Also writes `now` to `copy`, which may be `now`: memory is what limits this loop.
-/// `count` is a multiple of `lag_sums_multiple`.
-LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count);
+/// `count` is a multiple of `lag_sums_multiple`. The samples `ahead` of `now` are fetched
+/// meanwhile.
+LagSums copy_and_sum(const Sample* now, const Sample* before, Sample* copy, int count,
+                     int ahead = 1024);
 
 /// The angles phase + i · step.
 struct Ramp {

@@ -9,12 +9,13 @@ namespace gr::fddcsi::waveform
 LevelMeter::LevelMeter(int antennas, int blocks, std::int64_t stretches)
     : d_blocks_in_stretch(blocks), d_stretches_in_reading(stretches), d_stretch(antennas)
 {
-    begin_reading();
+    restart();
 }
 
-void LevelMeter::begin_reading()
+void LevelMeter::restart()
 {
-    d_stretches = 0;
+    d_stretches = d_blocks = 0;
+    std::fill(d_stretch.begin(), d_stretch.end(), 0);
     for (auto* powers : {&d_partial.mean, &d_partial.peak, &d_partial.burst})
         powers->assign(d_stretch.size(), 0);
     d_partial.noise.assign(d_stretch.size(), INFINITY);
@@ -35,7 +36,7 @@ bool LevelMeter::finish_block()
     for (auto& sum : d_partial.mean)
         sum /= d_stretches * d_blocks_in_stretch;
     std::swap(d_partial, d_reading);
-    begin_reading();
+    restart();
     return true;
 }
 

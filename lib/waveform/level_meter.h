@@ -30,10 +30,10 @@ public:
     bool finish_block();
 
     const Levels& reading() const { return d_reading; }
+    /// Begins the next reading here.
+    void restart();
 
 private:
-    void begin_reading();
-
     int d_blocks_in_stretch, d_blocks = 0;
     std::int64_t d_stretches_in_reading, d_stretches = 0;
     std::vector<double> d_stretch; ///< Each antenna's sum of varying powers.

@@ -10,22 +10,35 @@ namespace
 
 // Inside a burst, the cyclic prefixes alone repeat with a coherence of an eighth or so.
 constexpr double overlap_coherence = 0.2;
+// Seconds: long beside a reading, and short for somebody who turns a knob.
+constexpr double levels_pause = 0.05;
+// Sounding periods in which every sample is read after a weak burst, though a few more be lost.
+constexpr double weak_sender_periods = 16;
 
 } // namespace
 
-Receiver::Receiver(const Frame& frame, Listener& listener)
+Receiver::Receiver(const Frame& frame, Listener& listener, bool skims)
     : d_format(frame), d_listener(listener), d_detector(d_format),
       d_history(frame.receive_antennas(), d_detector.block(), d_detector.reach()),
       d_acquisition(d_format), d_demodulator(d_format)
 {
+    if (skims)
+        d_skimmer.emplace(d_format, d_detector.block());
+    d_read_until = lookback();
 }
 
 void Receiver::push(const Sample* const* streams, std::size_t first, std::size_t last)
 {
-    while (first < last) {
-        const int count = std::min<std::size_t>(last - first, d_history.left_in_block());
-        d_detector.take(d_history, streams, first, count);
-        first += count;
+    const std::ptrdiff_t shift = first - d_position; // from a position to its index
+    d_position += last - first;
+    while (d_next_look ? *d_next_look <= d_position : d_history.end() < d_position) {
+        if (d_next_look) {
+            skim(streams, shift);
+            continue;
+        }
+        const int count =
+            std::min<std::int64_t>(d_position - d_history.end(), d_history.left_in_block());
+        d_detector.take(d_history, streams, d_history.end() + shift, count);
         // A burst that ends inside a block is over before the detector speaks, wherever the cut.
         demodulate();
         if (d_history.ends_on_block())
@@ -40,8 +53,36 @@ void Receiver::interrupt()
     if (d_is_in_burst)
         lose(Loss::cut);
     d_lock.reset();
-    d_history.restart();
+    d_history.restart(d_position);
     d_detector.restart();
+    d_next_look.reset();
+    d_read_until = std::max(d_read_until, d_position + lookback());
+}
+
+void Receiver::skim(const Sample* const* streams, std::ptrdiff_t shift)
+{
+    const auto position = *d_next_look;
+    if (!d_skimmer->look(streams, position + shift, position) && position < *d_next_levels) {
+        d_next_look = d_skimmer->next_look(position);
+        return;
+    }
+    d_next_look.reset();
+    d_read_until = position + d_format.period; // where the correlation is highest, at the latest
+    if (const auto start = position - lookback(); start > d_history.end()) {
+        d_history.restart(start);
+        d_detector.restart();
+    }
+}
+
+std::int64_t Receiver::position_after(double seconds) const
+{
+    return d_history.end() + std::llround(seconds * d_format.frame.sample_rate());
+}
+
+bool Receiver::can_skim() const
+{
+    return d_next_levels && !d_is_in_burst && !d_detector.pending() &&
+           d_history.end() >= d_read_until;
 }
 
 void Receiver::detect()
@@ -49,11 +90,27 @@ void Receiver::detect()
     const auto candidate = d_detector.update(d_history);
     if (!d_detector.last_block_was_finite())
         d_listener.on_nonfinite_samples();
-    if (const auto* levels = d_detector.new_levels())
-        d_listener.on_levels(*levels);
+    report_levels();
     if (candidate) {
         consider(*candidate);
         demodulate();
+    }
+    if (can_skim())
+        d_next_look = d_skimmer->next_look(d_history.end());
+}
+
+/// A reading needs every sample, so a receiver that skims pauses between two.
+void Receiver::report_levels()
+{
+    if (d_next_levels) {
+        if (d_history.end() >= *d_next_levels) {
+            d_next_levels.reset();
+            d_detector.restart_levels();
+        }
+    } else if (const auto* levels = d_detector.new_levels()) {
+        d_listener.on_levels(*levels);
+        if (d_skimmer)
+            d_next_levels = position_after(levels_pause);
     }
 }
 
@@ -85,6 +142,8 @@ void Receiver::consider(const Candidate& candidate)
     }
     if (collides && d_is_in_burst)
         lose(Loss::collision);
+    if (d_skimmer && d_skimmer->can_miss(candidate.coherence))
+        d_read_until = position_after(weak_sender_periods * d_format.frame.sounding_period);
     d_lock = lock;
     d_is_in_burst = true;
     d_demodulator.begin(*lock, d_trial);

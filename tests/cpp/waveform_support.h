@@ -84,11 +84,11 @@ inline void add_noise(std::mt19937& random, const Frame& frame, Streams& streams
 
 /// A receiver that keeps what it hears.
 struct Ear final : Receiver::Listener {
-    explicit Ear(const Frame& frame) : receiver(frame, *this) {}
+    explicit Ear(const Frame& frame, bool skims = false) : receiver(frame, *this, skims) {}
 
     void on_burst(const ReceivedBurst& burst) override { bursts.push_back(burst); }
     void on_loss(const LostBurst& lost) override { losses.push_back(lost.cause); }
-    void on_levels(const Levels&) override {}
+    void on_levels(const Levels& reading) override { levels.push_back(reading); }
     void on_nonfinite_samples() override { saw_nonfinite = true; }
 
     void hear(const Streams& streams, std::size_t first, std::size_t last)
@@ -103,6 +103,7 @@ struct Ear final : Receiver::Listener {
     Receiver receiver;
     std::vector<ReceivedBurst> bursts;
     std::vector<Loss> losses;
+    std::vector<Levels> levels;
     bool saw_nonfinite = false;
 };
 

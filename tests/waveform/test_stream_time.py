@@ -57,6 +57,20 @@ def test_an_overflow_costs_the_burst_that_it_cuts_and_the_next_is_timed_exactly(
     assert heard.counters == {"bursts": 2, "overflows": 1, "cut": 1}
 
 
+@pytest.mark.parametrize("chunk", [None, 1996])
+def test_a_stream_that_is_skimmed_keeps_bursts_off_schedule_and_their_times(chunk):
+    link = make_link(antennas=4, sounding_period=LINK.sounding_period)  # fast enough to be skimmed
+    places, cut, missing = [30_000, 61_234, 68_001, 120_777], 100_000, 5555
+    stream = noise_for(link, "uplink", 20, np.random.default_rng(2), (4, 130_000))
+    for number, place in enumerate(places):
+        burst = uplink_burst(link, number)
+        stream[:, place : place + len(burst)] += burst
+    tags = [make_tag(0, "rx_time", EPOCH), make_tag(cut, "rx_time", at(cut + missing))]
+    heard = extract(link, "uplink", stream, tags, chunk)
+    assert starts(heard) == [*places[:3], places[3] + missing]
+    assert heard.counters == {"bursts": 4, "overflows": 1}
+
+
 def test_the_clock_starts_again_when_time_goes_back():
     tags = [make_tag(0, "rx_time", at(10**7)), make_tag(15_000, "rx_time", EPOCH)]
     heard = extract(LINK, "uplink", np.zeros(25_001), tags)
