@@ -21,7 +21,9 @@ SPACINGS = {30.72e6: 15e3, 153.6e6: 75e3}
 RECORDED_SOUNDINGS = 8
 SNR_DB = 10
 REPORT_BYTES = 64  # twice what six paths need
-DRIVER_BUFFER = 0.01  # seconds that a radio can hold before it overflows
+# Samples a channel that wait unread before the radio overflows. UHD asks for a socket buffer of
+# 20 ms of the connection's rate (mpmd_link_if_ctrl_udp.cpp), which is 25 MB on 10 GbE.
+DRIVER_BUFFER = 25e6 / 4
 PACKET = 1996  # samples in a frame of 8000 bytes, which the radio hands over one for each call
 WARM_UP = 0.1  # seconds in which the radio waits, while the buffers' pages are first touched
 
@@ -30,6 +32,7 @@ class Figures(NamedTuple):
     sample_rate: float  # that each channel sustained
     soundings: int  # that came in
     dropped: int  # of those, that gave no paths
+    longest_wait: float  # seconds that a sample waited in the driver's buffer
     radio_time: float  # CPU seconds a sounding, in the stand-in for gr-uhd's source
     extractor_time: float
     total_time: float  # of the whole process
@@ -78,8 +81,9 @@ def record(link: fddcsi.Link) -> np.ndarray:
 def make_radio(link: fddcsi.Link, soundings: int, paced: bool, buffer: int) -> gr.sync_block:
     samples = soundings * round(link.sounding_period * link.sample_rate)
     rate = link.sample_rate if paced else 0
+    patience = DRIVER_BUFFER / link.sample_rate
     radio = _waveform.packet_source(
-        _waveform.PacketSettings(list(record(link)), samples, PACKET, rate, DRIVER_BUFFER, WARM_UP)
+        _waveform.PacketSettings(list(record(link)), samples, PACKET, rate, patience, WARM_UP)
     )
     for port in range(link.antennas):
         radio.set_min_output_buffer(port, buffer)
@@ -129,6 +133,7 @@ def measure(
         sample_rate=sample_rate * soundings * 1e-3 / (time.monotonic() - began),
         soundings=soundings,
         dropped=soundings - nomp.counters()["soundings"],
+        longest_wait=radio.counters().get("longest_wait_us", 0) * 1e-6,
         radio_time=times[0],
         extractor_time=times[1],
         total_time=(time.process_time() - cpu_before) / soundings,
@@ -151,10 +156,10 @@ def main() -> None:
     )
     arguments = parser.parse_args()
     print(
-        "| Radio, MS/s | Run | Sustained, MS/s | Dropped "
+        "| Radio, MS/s | Run | Sustained, MS/s | Dropped | Longest wait, ms "
         "| Source, µs | Extractor, µs | All, µs | Growth, MB |"
     )
-    print("|---" * 8 + "|")
+    print("|---" * 9 + "|")
     for sample_rate in [arguments.rate * 1e6] if arguments.rate else SPACINGS:
         for run in [arguments.run] if arguments.run else ["paced", "flat"]:
             figures = measure(
@@ -163,6 +168,7 @@ def main() -> None:
             print(
                 f"| {sample_rate / 1e6:g} | {'paced' if run == 'paced' else 'flat out'} "
                 f"| {figures.sample_rate / 1e6:.1f} | {figures.dropped} of {figures.soundings} "
+                f"| {figures.longest_wait * 1e3:.1f} "
                 f"| {figures.radio_time * 1e6:.0f} | {figures.extractor_time * 1e6:.0f} "
                 f"| {figures.total_time * 1e6:.0f} | {figures.growth:.1f} |"
             )

@@ -7,6 +7,7 @@
 #include <volk/volk.h>
 
 #include <thread>
+#include <utility>
 
 namespace gr::fddcsi
 {
@@ -16,6 +17,7 @@ namespace
 constexpr float full_scale = 32767;
 // A network card gathers packets for about this long before it wakes their reader.
 constexpr std::chrono::microseconds interrupt_interval{100};
+constexpr double warm_up_lag = 1e-3; // seconds, beyond which a source that warms up waits
 
 class packet_source_impl : public packet_source
 {
@@ -65,12 +67,14 @@ private:
     void keep_pace()
     {
         const double rate = d_settings.rate;
-        if (!d_position ||
-            (d_position < d_settings.warm_up * rate && lag() > d_settings.driver_buffer / 10))
+        if (!d_position || (d_position < d_settings.warm_up * rate && lag() > warm_up_lag))
             d_origin += lag();
         while (lag() * rate < d_settings.packet_samples)
             std::this_thread::sleep_for(interrupt_interval);
-        if (const double late = lag(); late > d_settings.driver_buffer) {
+        const double late = lag();
+        if (const std::uint64_t wait = late * 1e6; wait > d_longest_wait)
+            d_tally.count("longest_wait_us", wait - std::exchange(d_longest_wait, wait));
+        if (late > d_settings.driver_buffer) {
             d_position += late * rate;
             add_item_tag(0, nitems_written(0), pmt::mp("rx_time"),
                          to_pmt(waveform::DeviceTime().after(d_position, rate)));
@@ -82,7 +86,8 @@ private:
     Settings d_settings;
     std::int64_t d_length, d_position = 0;
     std::vector<std::vector<std::int16_t>> d_wire; ///< The recording, as a radio sends it.
-    double d_origin = 0;                           ///< The host's time of the first sample.
+    std::uint64_t d_longest_wait = 0;
+    double d_origin = 0; ///< The host's time of the first sample.
 };
 
 } // namespace

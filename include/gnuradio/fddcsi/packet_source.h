@@ -12,7 +12,8 @@ namespace gr::fddcsi
 
 /// Repeats a recording at the cost of gr-uhd's source, for measuring a host without a radio.
 ///
-/// Each call converts one packet of 16-bit samples on every stream. Counters: `overflows`.
+/// Each call converts one packet of 16-bit samples on every stream. Counters: `overflows`, and
+/// `longest_wait_us`, the longest that a sample has waited to be read.
 class packet_source : virtual public counting_block
 {
 public:

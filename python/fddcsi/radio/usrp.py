@@ -17,7 +17,9 @@ TUNING_ATTEMPTS = 3
 CARRIER_TOLERANCE = 100.0  # Hz; synthesisers have finer steps, and oscillators larger errors
 GAIN_TOLERANCE_DB = 1.0  # the coarsest gain step
 CLOCK_READINGS = 3
-RECEIVE_BUFFER = 1 << 20  # samples a channel, to ride out a busy moment of the host
+# Samples a channel. On Ethernet, UHD's socket buffers ride out a busy moment of the host, so the
+# stream buffer can be small enough to stay in the processor's cache. Other radios need the long one.
+RECEIVE_BUFFER, LONG_RECEIVE_BUFFER = 1 << 18, 1 << 20
 
 _log = logging.getLogger("fddcsi.usrp")
 
@@ -63,8 +65,9 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
                 block.set_antenna(antenna, channel)
             _tune_and_lock(radio, side, block, carrier)
             _set_gain(radio, side, block, gain_db)
+        buffer = RECEIVE_BUFFER if radio.kind.fast_port else LONG_RECEIVE_BUFFER
         for port in range(radio.channels):  # the form without a port prints to stdout
-            source.set_min_output_buffer(port, RECEIVE_BUFFER)
+            source.set_min_output_buffer(port, buffer)
         return _identity(radio, source)
     except RuntimeError as error:
         raise OSError(f"the USRP refused its settings: {_one_line(error)}") from None
