@@ -52,7 +52,8 @@ documentation: |-
 
   Calibration file: from `fddcsi calibrate`; empty for none.
   Tracking: start from the last sounding's paths, which is faster and keeps each path_id.
-  Lossless: drop nothing and use all cores, for a recording. Never use it with a radio.
+  Lossless: drop nothing and spread long searches over all cores, for a recording. Never use it
+  with a radio.
   Estimator options: a dict of PathEstimator's keywords, such as {'max_paths': 16}.
 
 file_format: 1
