@@ -147,8 +147,7 @@ def test_two_users_and_a_station_are_three_processes(calibrated, tmp_path):
 
 def test_ctrl_c_leaves_the_files_readable(calibrated):
     lab, _ = calibrated
-    # These chains are far enough from a plane wave's phases to be flagged.
-    station = lab.start("station", "--seed 3 --log stopped.npy --record stopped")
+    station = lab.start("station", "--seed 1 --log stopped.npy --record stopped")
     station.wait_for(lambda: len(lab.completed("stopped.npy")) >= 10)
     station.send_signal(signal.SIGINT)
     result = station.result(130)

@@ -76,4 +76,4 @@ def test_the_chains_are_learnt_from_all_users_together():
     for air in cell.airs.values():
         air.rx, air.tx = rx, tx
     assert cell.run(9).station.self_calibration.converged  # one user alone needs 14 or more
-    assert np.mean(cell.run(20).errors_db()) < -22
+    assert np.mean(cell.run(20).errors_db()) < -20

@@ -42,6 +42,18 @@ def most_symbols(link: Link, comb: int) -> int:
     return min(max(pilots // len(regular_tones(link, comb)), 1), MAX_SYMBOLS)
 
 
+def as_uplink(link: Link, mask: NDArray[np.bool_]) -> Link:
+    """A link whose uplink is these tones of the downlink, since estimators work in the uplink."""
+    return Link(
+        array=link.array,
+        subcarriers=link.downlink_subcarriers,
+        subcarrier_spacing=link.subcarrier_spacing,
+        uplink_carrier=link.downlink_carrier,
+        downlink_carrier=link.downlink_carrier,
+        uplink_mask=mask,
+    )
+
+
 class Pilots:
     """Each is a unit-power, pseudo-random mix of the single antennas and of beams along `beams`."""
 
@@ -102,14 +114,8 @@ class Pilots:
         return projection * (antennas / self.everywhere / np.maximum(pilots, 1)).astype(np.float32)
 
     def as_uplink(self, link: Link) -> Link:
-        """A link whose uplink is the pilots' tones, since estimators work in the uplink."""
-        return Link(
-            array=link.array,
-            subcarriers=link.downlink_subcarriers,
-            subcarrier_spacing=link.subcarrier_spacing,
-            uplink_carrier=link.downlink_carrier,
-            downlink_carrier=link.downlink_carrier,
-            uplink_mask=np.isin(np.arange(link.downlink_subcarriers), self.layout.subcarrier),
+        return as_uplink(
+            link, np.isin(np.arange(link.downlink_subcarriers), self.layout.subcarrier)
         )
 
     @cached_property

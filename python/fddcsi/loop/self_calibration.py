@@ -133,9 +133,11 @@ class ChainLearner:
                     self._add(self.tx, start.sent.learnt, from_fields([*fields, *run]))
 
     def _add(self, track: ChainTrack, applied: Any, responses: Responses) -> None:
-        before = track.applied
+        before, converged = track.applied, self.converged
         track.add(applied, responses)
-        if size_of(track.difference(track.applied, before)) > _NEW_TABLE:
+        # Tables that were made during the learning hold paths that only its errors called for.
+        settled = self.generation and self.converged and not converged
+        if settled or size_of(track.difference(track.applied, before)) > _NEW_TABLE:
             self.generation += 1
 
     def _turn(self, error: NDArray[np.float64]) -> None:

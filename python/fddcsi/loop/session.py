@@ -13,15 +13,14 @@ from ..calibration.blind import Responses
 from ..core.bounded import BoundedDict
 from ..core.link import Link
 from ..downlink.framing import LOOP_REPORT
-from ..downlink.planning import bent_wavefronts
 from .basis import Basis, Samples, Table, TermKinds, Vector, energy, power
 from .forecast import Forecast, Reading
 from .messages import EMPTY, IGNORE, WORTH_A_PATH, Codec, Extras, Request, Settings, State, variance
 from .uplink import Uplink
+from .wavefronts import WavefrontCheck
 
 UNDER_WAY = 128  # soundings whose reports may still come
 _PRUNING_INTERVAL = 16  # reports
-_WAVEFRONT_INTERVAL = 32  # soundings
 _BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it can carry
 _KEPT_DOWN_TO = 4  # times less than a new path must bring, so that none comes and goes as it fades
 _CHANCE = 3  # noise variances that a false path keeps in a mean, as it was chosen for its noise
@@ -51,14 +50,18 @@ class Exchange:
     request: Request
     basis: Basis
     unexplained: float  # share of the uplink
-    bent: bool  # the uplink looked like that of an uncalibrated array
     sent: Sent
+    bent: bool = False  # its scene looked like one through uncalibrated chains
     reading: Reading | None = None
     extras: Extras | None = None
 
 
 class Session:
-    def __init__(self, link: Link, kinds: TermKinds, options: dict[str, Any]) -> None:
+    def __init__(
+        self, link: Link, kinds: TermKinds, options: dict[str, Any], calibrated: bool
+    ) -> None:
+        """`calibrated` says that the array is meant to be so already."""
+        self._wavefronts = WavefrontCheck(link) if calibrated else None
         self._kinds, self._period = kinds, link.sounding_period
         self.codec = Codec(link, kinds)
         self.uplink = Uplink(link, kinds.grid, options)
@@ -68,7 +71,7 @@ class Session:
         self._count = self.scene = self._failures = 0
         self._room = self.most_paths
         self.calibration: int = 0  # the generation that the table was made with
-        self._contrary = self._bits = 0
+        self._bits = 0
         self.chain_fields: tuple[Exchange, list[int]] | None = None  # of a measurement under way
         self._time = math.nan
         self._intervals: deque[float] = deque(maxlen=8)  # in periods
@@ -79,7 +82,8 @@ class Session:
         self.forecast: Forecast = Forecast(Basis(self._kinds), self._period)
         self._base, self._base_count = EMPTY, -1
         self.beams: Table = ()
-        self.bent = False
+        if self._wavefronts:
+            self._wavefronts.forget()
         self._least = self._tolerance = 0.0
         self._until_pruning = _PRUNING_INTERVAL
 
@@ -87,8 +91,7 @@ class Session:
     def table(self) -> Table:
         return self.uplink.basis.table
 
-    def hear(self, sounding: Samples, time: float, room: int, bits: int | None) -> bool:
-        """True if the scene is new."""
+    def hear(self, sounding: Samples, time: float, room: int, bits: int | None) -> None:
         self._room = room = min(room, self.most_paths)
         if bits and not 0 < self._bits <= 2 * bits:  # even letting go of the gains would not fit
             self.uplink.forget()
@@ -102,18 +105,8 @@ class Session:
         if fresh:
             self.start_afresh()
         self._follow_period(time)
-        return fresh
-
-    def check_wavefronts(self, fresh: bool) -> None:
-        """Keeps `bent` up to date. One odd sounding of a known scene does not change it."""
-        uplink = self.uplink
-        unsure = fresh or uplink.disturbed or self.bent or self._contrary
-        due = unsure or len(uplink.history) < 8 or self._count % _WAVEFRONT_INTERVAL == 0
-        if due and uplink.sounding is not None and self._kinds.band.array.is_line:
-            bent = bent_wavefronts(uplink.paths())
-            self._contrary = 0 if fresh or bent == self.bent else self._contrary + 1
-            if fresh or self._contrary > 2:
-                self.bent, self._contrary = bent, 0
+        if self._wavefronts:
+            self._wavefronts.hear(self.uplink)
 
     def _follow_period(self, time: float) -> None:
         """The filter's Dopplers span one cycle a period, so it needs the one really kept."""
@@ -159,8 +152,8 @@ class Session:
             request,
             self.forecast.basis,
             self.uplink.unexplained,
-            self.bent,
             sent,
+            bent=self._wavefronts is not None and self._wavefronts.bent,
         )
         self.exchanges.put(number, exchange)
         self._count += 1
@@ -207,8 +200,12 @@ class Session:
             least = WORTH_A_PATH * variance(state.levels.step) / exchange.sent.gain**2 / total
             self._least = (self._least**3 * least) ** 0.25 if self._least else least
             self._tolerance = max(reading.error / total / 30, 1e-5)
-        if len(reading.basis.table) > len(exchange.request.table):
+        found = len(reading.basis.table) - len(exchange.request.table)
+        if found:
             self._adopt(reading, len(exchange.request.table))
+        if self._wavefronts:
+            self._wavefronts.read(reading, disturbed=found > 1)
+            exchange.bent = self._wavefronts.bent
         before = self.forecast.newest
         if before is None or reading.time > before.time:
             self.forecast.add(reading)

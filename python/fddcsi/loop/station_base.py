@@ -127,7 +127,7 @@ class StationBase:
         self._chains.learner.set_direction(session, direction(*angles))
 
     def _new_session(self) -> Session:
-        return Session(self.link, self._kinds, self._options)
+        return Session(self.link, self._kinds, self._options, calibrated=not self._chains.learner)
 
     def _hear(self, session: Session, h_uplink: ArrayLike, time: float, most: int) -> None:
         """`most` is the number of pilot symbols that there may be."""
@@ -139,13 +139,9 @@ class StationBase:
             session.calibration = chains.generation
             session.uplink.forget()
         undo, applied = chains.receiving()
-        fresh = session.hear(
-            sounding if undo is None else sounding * undo, time, room, self._feedback_bits
-        )
+        session.hear(sounding if undo is None else sounding * undo, time, room, self._feedback_bits)
         if chains.learner and applied is not None:
             chains.learner.hear(session, applied)
-        else:
-            session.check_wavefronts(fresh)
 
     def _symbols_for_chains(self) -> int:
         """A symbol for each antenna tells the chains apart best."""
