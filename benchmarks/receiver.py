@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from gnuradio import fddcsi, gr
 from gnuradio.fddcsi import _waveform
-from gnuradio.fddcsi.radio.usrp import RECEIVE_BUFFER
+from gnuradio.fddcsi.radio.usrp import ethernet_buffer
 from gnuradio.fddcsi.waveform import uplink_burst
 
 SPACINGS = {30.72e6: 15e3, 153.6e6: 75e3}
@@ -106,11 +106,11 @@ def resident_megabytes() -> float:
 
 
 def measure(
-    sample_rate: float, paced: bool, soundings: int = 3000, buffer: int = RECEIVE_BUFFER
+    sample_rate: float, paced: bool, soundings: int = 3000, buffer: int | None = None
 ) -> Figures:
     """Runs at the radio's own rate and counts drops, or else flat out and losing nothing."""
     link, top = make_link(sample_rate), gr.top_block()
-    radio = make_radio(link, soundings, paced, buffer)
+    radio = make_radio(link, soundings, paced, buffer or ethernet_buffer(sample_rate))
     extractor = fddcsi.pilot_extractor(link, "uplink", lossless=not paced)
     nomp = fddcsi.nomp(link, lossless=not paced)
     for antenna in range(link.antennas):
@@ -151,8 +151,7 @@ def main() -> None:
     parser.add_argument(
         "--buffer",
         type=int,
-        default=RECEIVE_BUFFER,
-        help="samples a channel; a small one stays in the cache, a large one rides out stalls",
+        help="samples a channel in the stream buffer (default: as behind a radio on Ethernet)",
     )
     arguments = parser.parse_args()
     print(

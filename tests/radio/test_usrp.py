@@ -167,6 +167,12 @@ def test_two_x310s_share_a_pps_and_tune_at_one_moment(device):
         assert {call[0].args[1] for call in device.arguments_of(side, "set_center_freq")} == {20e6}
 
 
+@pytest.mark.parametrize(("preset", "samples"), [("b210", 1 << 20), ("n310", 1 << 17)])
+def test_only_a_radio_on_ethernet_gets_a_short_stream_buffer(device, preset, samples):
+    source, _, _ = usrp.open_usrp(station(preset), transmit=False)
+    assert source.min_output_buffer(0) == source.min_output_buffer(1) == samples
+
+
 def test_a_station_that_only_listens_opens_no_sink(device):
     _, sink, _ = usrp.open_usrp(station("b210"), transmit=False)
     assert sink is None and methods(device, "sink") == []

@@ -17,9 +17,10 @@ TUNING_ATTEMPTS = 3
 CARRIER_TOLERANCE = 100.0  # Hz; synthesisers have finer steps, and oscillators larger errors
 GAIN_TOLERANCE_DB = 1.0  # the coarsest gain step
 CLOCK_READINGS = 3
-# Samples a channel. On Ethernet, UHD's socket buffers ride out a busy moment of the host, so the
-# stream buffer can be small enough to stay in the processor's cache. Other radios need the long one.
-RECEIVE_BUFFER, LONG_RECEIVE_BUFFER = 1 << 18, 1 << 20
+# On Ethernet, UHD's socket buffers ride out a busy moment of the host. So the stream buffer need
+# only last while a thread waits for its core, and can stay in the processor's cache.
+SHORT_BUFFER_TIME, LEAST_BUFFER = 1.5e-3, 1 << 17  # seconds; samples a channel
+LONG_BUFFER = 1 << 20  # samples a channel, where the driver may hold little, as on USB
 
 _log = logging.getLogger("fddcsi.usrp")
 
@@ -65,12 +66,17 @@ def set_up_usrp(radio: RadioSettings, source: Any, sink: Any = None) -> str:
                 block.set_antenna(antenna, channel)
             _tune_and_lock(radio, side, block, carrier)
             _set_gain(radio, side, block, gain_db)
-        buffer = RECEIVE_BUFFER if radio.kind.fast_port else LONG_RECEIVE_BUFFER
+        buffer = ethernet_buffer(radio.sample_rate) if radio.kind.fast_port else LONG_BUFFER
         for port in range(radio.channels):  # the form without a port prints to stdout
             source.set_min_output_buffer(port, buffer)
         return _identity(radio, source)
     except RuntimeError as error:
         raise OSError(f"the USRP refused its settings: {_one_line(error)}") from None
+
+
+def ethernet_buffer(sample_rate: float) -> int:
+    """The samples a channel in the stream buffer behind a radio on Ethernet."""
+    return max(round(SHORT_BUFFER_TIME * sample_rate), LEAST_BUFFER)
 
 
 def set_gains(radio: RadioSettings, source: Any, sink: Any = None) -> None:
