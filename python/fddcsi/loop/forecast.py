@@ -68,6 +68,11 @@ class Forecast:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _filter=Filter(*state["_filter"]))
 
+    @property
+    def follows(self) -> bool:
+        """Whether the predictions have been getting over half of the channel right."""
+        return min(self._error, self._held) < self._energy / 2
+
     def too_fast(self, error: float) -> bool:
         """Whether motion spoils the predictions for the next report, or one with this `error`."""
         if self.count < _SETTLED or self.newest is None:

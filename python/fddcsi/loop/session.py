@@ -24,6 +24,7 @@ _PRUNING_INTERVAL = 16  # reports
 _BITS_PER_PATH = 10  # of a budget; the uplink proposes no more paths than it can carry
 _KEPT_DOWN_TO = 4  # times less than a new path must bring, so that none comes and goes as it fades
 _CHANCE = 3  # noise variances that a false path keeps in a mean, as it was chosen for its noise
+_UNRELATED = 0.5  # share by which a sounding differs from the last
 _LEAST_EVIDENCE = 6  # reports that must have measured a path before it may go
 
 
@@ -204,7 +205,9 @@ class Session:
         if found:
             self._adopt(reading, len(exchange.request.table))
         if self._wavefronts:
-            self._wavefronts.read(reading, disturbed=found > 1)
+            # In a channel that has nothing in common with the last, every burst is news.
+            changed = found > 1 or (self.uplink.change or 0) > _UNRELATED and not self.forecast.follows
+            self._wavefronts.read(reading, changed)
             exchange.bent = self._wavefronts.bent
         before = self.forecast.newest
         if before is None or reading.time > before.time:

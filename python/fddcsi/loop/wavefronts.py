@@ -25,9 +25,10 @@ class _Verdict:
         unsure = disturbed or self.bent or self._contrary > 0 or self._bursts <= _AT_FIRST
         return unsure or self._bursts % _INTERVAL == 0
 
-    def add(self, bent: bool) -> None:
+    def add(self, bent: bool, disturbed: bool) -> None:
+        """A burst that is unlike those before it is judged by itself."""
         self._contrary = self._contrary + 1 if bent != self.bent else 0
-        if self._bursts == 1 or self._contrary >= _TO_CHANGE:
+        if self._bursts == 1 or (disturbed and bent) or self._contrary >= _TO_CHANGE:
             self.bent, self._contrary = bent, 0
 
 
@@ -46,7 +47,7 @@ class WavefrontCheck:
 
     def hear(self, uplink: Uplink) -> None:
         if self._applies and self._up.due(uplink.disturbed):
-            self._up.add(bent_wavefronts(uplink.paths()))
+            self._up.add(bent_wavefronts(uplink.paths()), uplink.disturbed)
 
     def read(self, reading: Reading, disturbed: bool) -> None:
         if self._applies and self._down.due(disturbed):
@@ -56,4 +57,4 @@ class WavefrontCheck:
                     heard, max_paths=_MOST_PATHS, dynamic_range_db=_DYNAMIC_RANGE_DB
                 )
             paths = self._estimator.estimate(reading.basis.channel(reading.values))
-            self._down.add(bent_wavefronts(paths))
+            self._down.add(bent_wavefronts(paths), disturbed)
