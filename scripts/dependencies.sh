@@ -8,7 +8,7 @@ libraries_for() {
 
 core_packages=(cmake ninja-build g++ pkg-config libeigen3-dev libfftw3-dev)
 module_packages=("${core_packages[@]}" python3-dev python3-numpy pybind11-dev)
-test_packages=(python3-pytest python3-hypothesis python3-venv libgtest-dev xvfb xauth
+test_packages=(python3-pytest python3-pytest-xdist python3-hypothesis python3-venv libgtest-dev xvfb xauth
     python3-distributed python3-nbclient python3-ipykernel)
 deb_packages=(dpkg-dev file)
 docs_packages=(python3-venv libjs-katex)

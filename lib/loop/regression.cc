@@ -3,8 +3,6 @@
 
 #include "model/simd.h"
 
-#include <numeric>
-
 namespace gr::fddcsi::loop
 {
 namespace
@@ -317,7 +315,9 @@ void DopplerFilter::Regression::predict(const History& history, std::int64_t tic
             for (int row = 0; row < d_size; ++row)
                 towards[row] = group.covariance(phasors[row]) * (V{} + alike[row]);
             multiply(group.inverse.data(), towards.data(), d_size, solved.data());
-            const V power = std::accumulate(group.spectrum.begin(), group.spectrum.end(), V{});
+            V power{};
+            for (const V& bin : group.spectrum)
+                power += bin;
             Lanes mean{};
             V variance = power;
             for (int row = 0; row < d_size; ++row) {

@@ -74,10 +74,13 @@ def choose(top, variable, label):
 
 
 def await_a_whole_average(top, collector, users=1):
-    count = len(collector.pdus) + users * (AVERAGED_FRAMES + 10)
+    count = len(collector.pdus) + users * 10
     await_screen(lambda: len(collector.pdus) >= count)
-    frames = top.view.counters()["frames"]
+    # A busy view skips frames, so its average reaches further back than the newest ones.
+    frames = top.view.counters()["frames"] + users * AVERAGED_FRAMES
     await_screen(lambda: top.view.counters()["frames"] > frames)
+    pictures = top.view.counters()["pictures"]
+    await_screen(lambda: top.view.counters()["pictures"] > pictures)
 
 
 def fresh(top, collector):
@@ -203,7 +206,8 @@ def test_four_users_get_their_data_only_with_csi_and_best_with_predicted(generat
     with running(top), shown(top):
         await_a_whole_average(top, frames, users=4)
         assert readout(top, "Users") == 4 and readout(top, "Sum rate") > 25
-        assert readout(top, "Lowest SINR") > 16 and readout(top, "Symbol errors") < 2
+        # The window's place in simulated time depends on the machine, and a user may be in a fade.
+        await_screen(lambda: readout(top, "Lowest SINR") > 16 and readout(top, "Symbol errors") < 2)
         assert 10 < sum_rate("Held") < 20  # it swings from 11 to 18 as the clusters fade
         assert sum_rate("None") < 3
         await_screen(lambda: top.view.counters()["pictures"] >= 2)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -44,20 +46,21 @@ class PilotFit:
     """
 
     def __init__(self, basis: Basis, pilots: Pilots, earlier: PilotFit | None = None) -> None:
+        """`earlier` is a fit of the same pilots, whose work is reused."""
         self.basis, self.pilots = basis, pilots
-        known: dict[Place, Samples] = (
-            earlier._columns if earlier and earlier.pilots is pilots else {}
-        )
-        self._columns: dict[Place, Samples] = {
-            place: known[place] if place in known else self._observed(place)
-            for place in basis.table
-        }
-        # [term, pilot]
-        self._heard = np.concatenate([np.zeros((0, pilots.count), "c8"), *self._columns.values()])
-        gram = (self._heard.conj() @ self._heard.T).astype(complex)
         self.gain = pilots.count / basis.kinds.cells  # of a term, with no beam on it
-        ridge = RIDGE * np.maximum(gram.diagonal().real / 4, self.gain)
-        self.whitening: Matrix = lower_inverse(np.linalg.cholesky(gram + np.diag(ridge)))
+        # Of the earlier fit, the paths that open this table are kept.
+        index = {place: row for row, place in enumerate(earlier.basis.table if earlier else ())}
+        kept = list(itertools.takewhile(index.__contains__, basis.table))
+        rows = basis.kinds.rows([index[place] for place in kept])
+        added = self.observed(basis.table[len(kept) :])
+        self._heard: Samples = np.concatenate([earlier._heard[rows], added]) if earlier else added
+        self._gram: Matrix = np.empty((basis.size, basis.size), complex)
+        if earlier:
+            self._gram[: len(rows), : len(rows)] = earlier._gram[rows[:, None], rows]
+        self._gram[len(rows) :] = cross = added.conj() @ self._heard.T
+        self._gram[:, len(rows) :] = cross.conj().T
+        self.whitening: Matrix = lower_inverse(np.linalg.cholesky(self._with_ridge(self._gram)))
         self.detectable = threshold(pilots.count + 1, 1)  # about the weakest that a search finds
         self.crowded = basis.size > _CROWDED * pilots.count
         self.freedom: int = max(pilots.count - basis.size, 1)
@@ -116,15 +119,26 @@ class PilotFit:
             return self
         return PilotFit(self.basis.with_table(table), self.pilots, self)
 
-    def _observed(self, place: Place) -> Samples:
-        """[kind, pilot]"""
-        kinds, pilots = self.basis.kinds, self.pilots
-        level = kinds.across[kinds.plane].sum(axis=0)
-        wave = kinds.terms([place]).synthesise(kinds.plane)
-        sent = pilots.weights * wave[pilots.layout.subcarrier]
-        heard = (kinds.across / level).astype(np.complex64) @ sent.T
-        heard[kinds.sloped] *= kinds.ramp[pilots.layout.subcarrier]
-        return heard
+    def further_scores(self, places: Sequence[Place], residual: Samples) -> Vector:
+        """What the terms of more paths would score, in what this fit leaves."""
+        added = self.observed(places)
+        shared = (added.conj() @ self._heard.T) @ self.whitening.conj().T
+        own = self._with_ridge((added.conj() @ added.T).astype(complex)) - shared @ shared.conj().T
+        return np.linalg.solve(np.linalg.cholesky(own), added.conj() @ residual)
+
+    def observed(self, places: Sequence[Place]) -> Samples:
+        """[term, pilot]: Φ for these paths."""
+        kinds, tones = self.basis.kinds, self.pilots.layout.subcarrier
+        across = (kinds.across / kinds.across[kinds.plane].sum(axis=0)).astype(np.complex64)
+        heard = np.empty((len(places), kinds.count, len(tones)), np.complex64)
+        for rows, place in zip(heard, places, strict=True):
+            wave = kinds.terms([place]).synthesise(kinds.plane)
+            rows[:] = across @ (self.pilots.weights * wave[tones]).T
+        heard[:, kinds.sloped] *= kinds.ramp[tones]
+        return heard.reshape(len(places) * kinds.count, len(tones))
+
+    def _with_ridge(self, gram: Matrix) -> Matrix:
+        return gram + np.diag(RIDGE * np.maximum(gram.diagonal().real / 4, self.gain))
 
 
 class PathSearch:
@@ -140,7 +154,8 @@ class PathSearch:
     def extend(self, fit: PilotFit, received: Samples, room: int, least: float) -> PilotFit:
         """Adds up to `room` paths, each of which brings the channel more energy than `least`."""
         kinds, pilots, table = fit.basis.kinds, fit.pilots, fit.basis.table
-        projection = pilots.back_project(received - fit.fitted(fit.scores(received)))
+        residual = received - fit.fitted(fit.scores(received))
+        projection = pilots.back_project(residual)
         # The beams favour the known directions: a search with them is the keener there, and one
         # without them elsewhere.
         views = [pilots.as_channel(projection), *[projection] * (pilots.everywhere < 1)]
@@ -151,19 +166,19 @@ class PathSearch:
         places = places[: max(room, min(MAX_FOUND, fit.freedom // 4 // kinds.count))]
         if not places:
             return fit
-        trial = fit.with_table(table + tuple(places))
-        scores = trial.scores(received)
-        heard, brought = (
-            kinds.path_sums(power(values))[len(table) :]
-            for values in (scores, trial.to_coordinates @ scores)
-        )
         # Each is tested against what it and those before it leave, as if the rest were noise.
-        later = np.cumsum(heard[::-1])[::-1] - heard
-        freedom = trial.freedom + kinds.count * np.arange(len(places))[::-1]
-        noise = (max(energy(received) - energy(scores), 0) + later) / freedom
+        heard = kinds.path_sums(power(fit.further_scores(places, residual)))
+        freedom = np.maximum(fit.freedom - kinds.count * np.arange(1, len(places) + 1), 1)
+        noise = np.maximum(energy(residual) - np.cumsum(heard), 0) / freedom
         needed = [threshold(kinds.grid.rivals(place, table), kinds.count) for place in places]
-        kept = np.flatnonzero((heard > noise * np.array(needed)) & (brought > least))
-        return trial.with_table(table + tuple(places[index] for index in kept[:room]))
+        places = [places[index] for index in np.flatnonzero(heard > noise * needed)[:room]]
+        if not places:
+            return fit
+        trial = fit.with_table(table + tuple(places))
+        brought = kinds.path_sums(power(trial.to_coordinates @ trial.scores(received)))[
+            len(table) :
+        ]
+        return trial.with_table(table + tuple(itertools.compress(places, brought > least)))
 
 
 def most_paths(kinds: TermKinds, pilots: int) -> int:

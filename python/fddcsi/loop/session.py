@@ -206,7 +206,9 @@ class Session:
             self._adopt(reading, len(exchange.request.table))
         if self._wavefronts:
             # In a channel that has nothing in common with the last, every burst is news.
-            changed = found > 1 or (self.uplink.change or 0) > _UNRELATED and not self.forecast.follows
+            changed = found > 1 or (
+                (self.uplink.change or 0) > _UNRELATED and not self.forecast.follows
+            )
             self._wavefronts.read(reading, changed)
             exchange.bent = self._wavefronts.bent
         before = self.forecast.newest
