@@ -19,7 +19,7 @@ GAIN_TOLERANCE_DB = 1.0  # the coarsest gain step
 CLOCK_READINGS = 3
 # On Ethernet, UHD's socket buffers ride out a busy moment of the host. So the stream buffer need
 # only last while a thread waits for its core, and can stay in the processor's cache.
-SHORT_BUFFER_TIME, LEAST_BUFFER = 1.5e-3, 1 << 17  # seconds; samples a channel
+SHORT_BUFFER_TIME, LEAST_BUFFER = 3.5e-3, 1 << 17  # seconds; samples a channel
 LONG_BUFFER = 1 << 20  # samples a channel, where the driver may hold little, as on USB
 
 _log = logging.getLogger("fddcsi.usrp")
