@@ -18,6 +18,8 @@ from .pilots import Pilots
 from .self_calibration import ChainLearner
 from .session import Sent
 
+_AS_THEY_ARE = Sent()
+
 
 class Chains:
     """A given calibration, times whatever has been learnt since."""
@@ -59,8 +61,9 @@ class Chains:
         return self._current().undo_tx
 
     def for_ports(self, pilots: Pilots) -> tuple[Samples, Sent]:
-        current = self._current()
-        learner = self.learner
+        current, learner = self._current(), self.learner
+        if current.calibration is None:
+            return pilots.weights, _AS_THEY_ARE
         generation, request = (learner.generation, learner.request) if learner else (0, IGNORE)
         weights, gain = pilots.weights, 1.0
         if current.undo_tx is not None and pilots.count:

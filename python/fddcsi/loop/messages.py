@@ -111,7 +111,7 @@ def past_powers(memory: Memory) -> NDArray[np.float64]:
     return np.maximum(memory[:, 4], power(last_values(memory)))
 
 
-EMPTY = State()
+EMPTY, NO_EXTRAS = State(), Extras()
 
 
 class Codec:

@@ -38,7 +38,7 @@ class Sent(NamedTuple):
     request: int = IGNORE
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Exchange:
     """One sounding's announcement, and its report once that has come."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -152,9 +153,7 @@ class StationBase:
         )
 
     def _settings(self, symbols: int) -> Settings:
-        return Settings(
-            symbols, self._comb, min((self._feedback_bits or 0) // 8, MAX_FEEDBACK_BYTES)
-        )
+        return _settings(symbols, self._comb, self._feedback_bits)
 
     def _weights(self, symbols: int, beams: Table) -> tuple[Samples, Sent]:
         """The pilots for the TX ports, and how the chains were undone in them."""
@@ -219,3 +218,8 @@ class StationBase:
         poor = reading.error + reading.missing > MOST_ERROR * total
         mismatch = poor or diffuse > MOST_DIFFUSE or exchange.bent
         return with_verdict(channel, decibels(min(error / expected + diffuse, 2)), mismatch)
+
+
+@lru_cache(maxsize=8)
+def _settings(symbols: int, comb: int, feedback_bits: int | None) -> Settings:
+    return Settings(symbols, comb, min((feedback_bits or 0) // 8, MAX_FEEDBACK_BYTES))

@@ -12,7 +12,17 @@ from .basis import Powers, TermKinds, Vector
 from .chain_report import ChainReporter
 from .grid import PathGrid
 from .listener import Heard, Listener
-from .messages import EMPTY, NO_BASE, Codec, Extras, Measured, Request, State, past_powers
+from .messages import (
+    EMPTY,
+    NO_BASE,
+    NO_EXTRAS,
+    Codec,
+    Extras,
+    Measured,
+    Request,
+    State,
+    past_powers,
+)
 from .pilots import PilotLayout, Pilots, most_symbols
 
 KEPT_STATES = 160  # more than the station may have soundings under way
@@ -59,7 +69,9 @@ class UserLoop:
             return b""
         heard = self._listener.hear(base, request, pilots, received)
         found = heard.fit.basis.table[len(request.table) :]
-        extras = Extras(found, *self._chains.next_run(request, heard, self._listener.disturbed))
+        extras = NO_EXTRAS
+        if found or request.chains:
+            extras = Extras(found, *self._chains.next_run(request, heard, self._listener.disturbed))
         measured = Measured(
             *self._coordinates(heard, base), *heard.missing(), heard.noise is not None
         )
