@@ -57,8 +57,8 @@ def measure(link: fddcsi.Link, soundings: int, stall: float | None) -> list[floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--soundings", type=int, default=100, help="in each run")
-    parser.add_argument("--rounds", type=int, default=25)
+    parser.add_argument("--soundings", type=int, default=50, help="in each run")
+    parser.add_argument("--rounds", type=int, default=5)
     arguments = parser.parse_args()
     _application = QtWidgets.QApplication([])
     link = with_short_period(
