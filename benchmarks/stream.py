@@ -89,12 +89,10 @@ def main() -> None:
         scene = (
             fddcsi.RayScene(arguments.rays, speed=speed) if arguments.rays else kind(speed=speed)
         )
-        for name, (error, size, pilots, seconds) in measure(
-            link, scene, range(arguments.seeds)
-        ).items():
-            print(
-                f"{antennas:8} {speed:4g}  {name:23} {error:14.1f} {size:6.0f} {pilots:7.0f} {seconds * 1e3:7.2f}"
-            )
+        rows = measure(link, scene, range(arguments.seeds))
+        for name, (error, size, pilots, seconds) in rows.items():
+            cost = f"{size:6.0f} {pilots:7.0f} {seconds * 1e3:7.2f}"
+            print(f"{antennas:8} {speed:4g}  {name:23} {error:14.1f} {cost}")
 
 
 if __name__ == "__main__":
