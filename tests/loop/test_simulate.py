@@ -6,6 +6,7 @@ import resource
 import signal
 import subprocess
 
+import numpy as np
 import pytest
 from gnuradio import fddcsi
 from support.links import make_link
@@ -58,13 +59,15 @@ def test_a_walking_users_csi_is_right_when_it_is_used(radio, limit_db):
     assert result["model_mismatch"] <= 1
 
 
-@pytest.mark.parametrize(("turnaround", "periods"), [("2ms", 1), ("2.5ms", 1), ("3ms", 2)])
+@pytest.mark.parametrize(("turnaround", "periods"), [(2, 1), (2.5, 1), (3, 2)])
 def test_held_csi_is_as_young_as_the_turnarounds_allow(turnaround, periods):
-    result = simulate(*SMALL, *FEW, "--snr", 30, "--turnaround", turnaround, "--no-prediction")
-    link = make_link(subcarriers=200, sounding_period=5e-3)
-    now, later = (fddcsi.MovingScene().at(link, 0, n * 5e-3) for n in (3, 3 + periods))
-    aged = fddcsi.aligned_nmse_db(now.downlink_channel(link), later.downlink_channel(link))
-    assert result["nmse_at_use_db"] == pytest.approx(aged, abs=0.5)
+    options = "--snr", 30, "--turnaround", f"{turnaround}ms", "--no-prediction"
+    result = simulate(*SMALL, "--soundings", 20, *options)
+    link, scene = make_link(subcarriers=200, sounding_period=5e-3), fddcsi.MovingScene()
+    times = 2e-3 * turnaround + 5e-3 * np.arange(20)
+    channels = np.array([scene.at(link, 0, time).downlink_channel(link) for time in times])
+    aged = fddcsi.aligned_nmse_db(channels[:-periods], channels[periods:])
+    assert result["nmse_at_use_db"] == pytest.approx(np.median(aged), abs=0.5)
 
 
 def test_several_users_get_nearly_the_sum_rate_of_perfect_csi_only_with_prediction():

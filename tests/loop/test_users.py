@@ -8,7 +8,7 @@ from gnuradio import fddcsi, gr
 from gnuradio.fddcsi.blocks.turns import turn_bytes
 from gnuradio.fddcsi.flowgraphs.simulated_loop import SimulatedLoop
 from support.examples import collect
-from support.flowgraphs import run_to_end, running, wait_until
+from support.flowgraphs import running, wait_until
 from support.links import make_link
 
 LINK = make_link(subcarriers=100, sounding_period=4e-3, turnaround=0.9e-3)
@@ -55,11 +55,15 @@ def is_unbroken(bursts):
 def test_users_20_db_apart_all_get_their_own_csi_and_data(feedback, turnaround):
     rates, link = [], replace(LINK, turnaround=turnaround)
     options = {"snr_db": 25, "path_loss_db": [0, 20, 0], "feedback": feedback}
-    cell = Cell(link, soundings=20, on_rate=lambda _, pair: rates.append(pair), **options)
-    run_to_end(cell)
+    cell = Cell(link, on_rate=lambda _, pair: rates.append(pair), **options)
+    with running(cell):
+        for user in range(3):
+            cell.wait_for_csi(user, 20)
+        # Simulated time waits neither for a wire nor for the data, whose first frames lack CSI.
+        heard = len(rates)
+        wait_until(lambda: len(rates) >= max(heard + 5, 16))
     for user in range(3):
         assert cell.radios(user)[:20] == [user] * 20 and is_unbroken(cell.bursts(user))
-    # Simulated time does not wait for a wire, so on a busy machine the first frames lack CSI.
     measured, perfect = np.median(rates[-5:], axis=0)
     assert measured == pytest.approx(perfect, rel=0.15)
     # Nearly orthogonal users share the gain of four antennas.
