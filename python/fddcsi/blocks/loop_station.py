@@ -1,7 +1,6 @@
 """What the station's block does for any number of users: the shell around its loop."""
 
 import math
-import os
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from ..calibration import Calibration
 from ..core.bounded import BoundedDict
 from ..core.checks import finite_number, one_of, whole_number
+from ..core.cores import available_cores
 from ..core.link import Link
 from ..downlink import Reconstruction
 from ..loop.self_calibration import SelfCalibration
@@ -66,7 +66,7 @@ class LoopStation(MessageBlock, PilotSettings):
         self._users = users
         self._loop = self.loop_type(link, **loop_options, **options)
         self._self_calibrates = self._relative_angles = bool(loop_options["self_calibrate"])
-        self._pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)), "fddcsi-station")
+        self._pool = ThreadPoolExecutor(available_cores(), "fddcsi-station")
         self._paths = PathFinding(self, self._pool, link, tracking, **options)
         self._wired = one_of("feedback", feedback, FEEDBACK_ROUTES) == "wired"
         # Each stage counts under the name of the block that does it alone.

@@ -1,7 +1,6 @@
 """Streaming path estimation."""
 
 import itertools
-import os
 import time
 from collections import deque
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from ..calibration import CalibrationSource, resolve_calibration
 from ..calibration.calibration import inverse
 from ..core.checks import whole_number
+from ..core.cores import available_cores
 from ..core.link import Link
 from ..estimation import PathEstimator, Paths, PathTracker
 from .back_pressure import wait_for_listeners
@@ -49,7 +49,7 @@ class nomp(MessageBlock):
         super().__init__("nomp", outputs=("pdus",))
         self._link = link = link.on_air()
         self._lossless = lossless
-        self._workers = len(os.sched_getaffinity(0)) if lossless and not tracking else 1
+        self._workers = available_cores() if lossless and not tracking else 1
         self._estimators = itertools.cycle(
             [PathTracker(link, **options).update]
             if tracking

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
@@ -13,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _estimation  # type: ignore[attr-defined]
 from ..core.checks import whole_number
+from ..core.cores import available_cores
 from ..core.link import Link
 from .options import EstimatorOptions, checked_options
 from .paths import Paths
@@ -117,7 +117,7 @@ class PathEstimator(_PathFinder):
                 f"not {channels.shape}"
             )
         if workers is None:
-            workers = len(os.sched_getaffinity(0))
+            workers = available_cores()
         workers = whole_number("workers", workers, 1, _MAX_WORKERS)
         found = np.empty(channels.shape[:-2], object)
         indices = list(np.ndindex(found.shape))

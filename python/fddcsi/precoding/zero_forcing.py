@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..core.cores import available_cores
 from ..core.metrics import FLOOR_DB, Channel
 from .rates import for_each_user, unit_power, user_channels
 
@@ -71,7 +71,7 @@ def zero_forcing_weights(
     if len(shape) == 1:
         solve(())
     else:
-        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+        with ThreadPoolExecutor(available_cores()) as pool:
             list(pool.map(solve, np.ndindex(shape[:-1])))
     return weights
 
